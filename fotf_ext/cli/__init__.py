@@ -1,0 +1,1 @@
+"""The ``fotf-ext`` command: arguments and printing only."""
