@@ -1,0 +1,181 @@
+"""One record of a plant's input and output."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fotf_ext.data.values import MIN_SAMPLES, Signal, as_number, as_sample_time, as_signal, shown
+
+ROLES = ("input", "output", "reference")
+_ARGUMENTS = ("u", "y", "dt", "r", "u0", "y0", "at_rest", "names")
+
+
+class Experiment:
+    """One record of a plant's input and output, sampled uniformly. It is immutable.
+
+    Parameters
+    ----------
+    u, y : array_like
+        The plant's input and output as recorded, offsets included: 8 to 20,000,000 samples.
+    dt : float
+        The sample time in seconds.
+    r : array_like, optional
+        The set-point, if the record was made in closed loop.
+    u0, y0 : float, optional
+        The operating point, in the units of `u` and `y`. None leaves it to be inferred.
+    at_rest : bool, optional
+        True if the plant was in equilibrium at `u0`, `y0` before the first sample, and False if
+        the record starts in a transient. None leaves it to be inferred.
+    names : mapping, optional
+        Your names for the "input", "output" and "reference", for messages and plots.
+
+    Attributes
+    ----------
+    u, y, r : ndarray
+        Read-only copies of the signals. `r` may be None.
+    warnings : tuple of str
+        What had to be repaired when the record was read.
+    """
+
+    u: Signal
+    y: Signal
+    r: Signal | None
+    dt: float
+    u0: float | None
+    y0: float | None
+    at_rest: bool | None
+    names: Mapping[str, str]
+    warnings: tuple[str, ...]
+
+    def __init__(
+        self,
+        u: ArrayLike,
+        y: ArrayLike,
+        dt: float,
+        r: ArrayLike | None = None,
+        u0: float | None = None,
+        y0: float | None = None,
+        *,
+        at_rest: bool | None = None,
+        names: Mapping[str, str] | None = None,
+    ) -> None:
+        if at_rest is not None and not isinstance(at_rest, bool | np.bool_):
+            raise ValueError(f"at_rest must be True, False or None, not {shown(at_rest)}")
+        vars(self).update(
+            dt=as_sample_time(dt),
+            u=as_signal(u, "the input u"),
+            y=as_signal(y, "the output y"),
+            r=None if r is None else as_signal(r, "the reference r"),
+            u0=None if u0 is None else as_number(u0, "u0"),
+            y0=None if y0 is None else as_number(y0, "y0"),
+            at_rest=None if at_rest is None else bool(at_rest),
+            names=_as_names(names),
+            warnings=(),
+        )
+        for name, signal in (("y", self.y), ("r", self.r)):
+            if signal is not None and len(signal) != len(self.u):
+                raise ValueError(
+                    f"unequal lengths: u has {len(self.u)} samples and {name} has {len(signal)}. "
+                    "Give one value of each for every sample"
+                )
+        if len(self) < MIN_SAMPLES:
+            raise ValueError(
+                f"too few samples: the record has {len(self)}, and at least {MIN_SAMPLES} "
+                "are needed. Record for longer or sample faster"
+            )
+
+    @property
+    def time(self) -> Signal:
+        """The time of each sample in seconds, from 0."""
+        return np.arange(len(self), dtype=np.float64) * self.dt
+
+    def window(self, start: float | None = None, stop: float | None = None) -> Experiment:
+        """Return the part from `start` to `stop`, both included.
+
+        Parameters
+        ----------
+        start, stop : float, optional
+            Seconds from the first sample. None keeps that end.
+
+        Notes
+        -----
+        If the start is cut off, `at_rest` becomes None, as it described another instant. So do
+        `u0` and `y0`, unless the input stayed at `u0` throughout the part that was cut.
+        """
+        first, last = 0, len(self) - 1
+        duration = last * self.dt
+        if start is not None:
+            start = as_number(start, "the window's start")
+            first = math.ceil(np.clip(start / self.dt - 1e-6, 0, len(self)))
+        if stop is not None:
+            stop = as_number(stop, "the window's stop")
+            last = math.floor(np.clip(stop / self.dt + 1e-6, -1, last))
+        if last - first + 1 < MIN_SAMPLES:
+            raise ValueError(
+                f"too few samples: the window holds {max(last - first + 1, 0)}, and at least "
+                f"{MIN_SAMPLES} are needed. Times count from the first sample, so choose "
+                f"start < stop within 0 to {duration:g} s"
+            )
+        part = slice(first, last + 1)
+        changes: dict[str, Any] = {"u": self.u[part], "y": self.y[part]}
+        if self.r is not None:
+            changes["r"] = self.r[part]
+        if first:
+            changes["at_rest"] = None
+            if self.u0 is None or np.any(self.u[:first] != self.u0):
+                changes.update(u0=None, y0=None)
+        return self.replace(**changes)
+
+    def replace(self, **changes: Any) -> Experiment:
+        """Return a copy with some of the constructor's arguments changed, such as ``u0=0``."""
+        for name in changes:
+            if name not in _ARGUMENTS:
+                raise ValueError(f"cannot replace {name!r}: choose from {', '.join(_ARGUMENTS)}")
+        arguments = {name: getattr(self, name) for name in _ARGUMENTS}
+        return type(self)(**arguments | changes)._with_warnings(self.warnings)
+
+    def _with_warnings(self, warnings: tuple[str, ...]) -> Experiment:
+        """Attach the reader's warnings to a record that nobody else holds yet."""
+        vars(self)["warnings"] = warnings
+        return self
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def __repr__(self) -> str:
+        parts = [f"{len(self)} samples", f"dt={self.dt:g} s"]
+        parts += [f"{role}={name!r}" for role, name in self.names.items()]
+        if self.r is not None and "reference" not in self.names:
+            parts.append("with reference")
+        known = {"u0": self.u0, "y0": self.y0, "at_rest": self.at_rest}
+        parts += [f"{name}={value}" for name, value in known.items() if value is not None]
+        return f"<Experiment: {', '.join(parts)}>"
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"an Experiment is immutable: use data.replace({name}=...)")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("an Experiment is immutable")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"names": dict(self.names)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Experiment.__init__(self, **{name: state[name] for name in _ARGUMENTS})
+        self._with_warnings(state["warnings"])
+
+
+def _as_names(names: Mapping[str, str] | None) -> Mapping[str, str]:
+    if names is None:
+        names = {}
+    if not isinstance(names, Mapping) or not set(names) <= set(ROLES):
+        raise ValueError(
+            f"names must be a mapping with keys among {', '.join(ROLES)}, not {shown(names)}"
+        )
+    return MappingProxyType({role: str(names[role]) for role in ROLES if role in names})

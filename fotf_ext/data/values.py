@@ -1,0 +1,82 @@
+"""Checks of the numbers and signals that a record is made from, and the limits on their size."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Signal = NDArray[np.float64]
+
+MIN_SAMPLES = 8
+MAX_SAMPLES = 20_000_000
+
+
+def as_number(value: Any, name: str) -> float:
+    """`value` as a finite float."""
+    try:
+        array = np.asarray(value)
+        number = float(array.item()) if array.dtype.kind in "iufO" else math.nan
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be a finite number, not {shown(value)}")
+    return number
+
+
+def as_sample_time(dt: Any) -> float:
+    """`dt` as a positive number of seconds."""
+    if isinstance(dt, np.timedelta64):
+        dt = dt / np.timedelta64(1, "s")
+    elif hasattr(dt, "total_seconds"):
+        dt = dt.total_seconds()
+    seconds = as_number(dt, "dt, the sample time in seconds,")
+    if seconds <= 0:
+        raise ValueError(f"dt, the sample time in seconds, must be positive, not {seconds:g}")
+    return seconds
+
+
+def as_signal(values: Any, name: str) -> Signal:
+    """A read-only float64 copy of one finite signal. A single row or column is flattened."""
+    if hasattr(values, "__len__") and getattr(values, "ndim", 1) != 0:
+        require_within_limit(len(values), name)
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked samples; fill or remove them")
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} must be one sequence of numbers, not a ragged one") from None
+    if sum(length != 1 for length in array.shape) > 1 or array.ndim == 0:
+        found = f"an array of shape {array.shape}" if array.ndim else shown(values)
+        raise ValueError(f"{name} must be one sequence of samples, not {found}")
+    require_within_limit(array.size, name)
+    if array.dtype.kind not in "biufO":
+        kind = {"c": "complex numbers", "U": "text", "S": "text"}.get(array.dtype.kind, array.dtype)
+        raise ValueError(f"{name} must hold real numbers, not {kind}")
+    try:
+        signal = np.array(array.ravel(), dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}") from None
+    finite = np.isfinite(signal)
+    if not finite.all():
+        first = int(np.argmin(finite))
+        raise ValueError(
+            f"{name} is not finite at sample {first} ({signal[first]}; "
+            f"{np.count_nonzero(~finite)} in all): cut those samples off or fill them"
+        )
+    signal.flags.writeable = False
+    return signal
+
+
+def require_within_limit(count: int, name: str) -> None:
+    """Refuse more than `MAX_SAMPLES` samples."""
+    if count > MAX_SAMPLES:
+        raise ValueError(
+            f"{name} has more samples than the limit of {MAX_SAMPLES:,}: shorten or decimate it"
+        )
+
+
+def shown(value: Any, width: int = 60) -> str:
+    """A user's value on one short line, for a message."""
+    text = " ".join(repr(value.item() if isinstance(value, np.generic) else value).splitlines())
+    return text if len(text) <= width else text[: width - 3] + "..."
