@@ -1,0 +1,232 @@
+"""Discrete systems as a tree of connected blocks.
+
+Each block is evaluated in its own well-conditioned form, so a long delay or a cluster of poles
+at z = 1 costs neither time nor digits. The joint state space is built only on demand.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from fotf_ext.systems import statespace
+from fotf_ext.systems.checks import EPS, Complex, Real
+from fotf_ext.systems.realisation import Matrices, require_few_states
+
+MAX_SHIFTED_DEGREE = 12
+
+
+class Block(ABC):
+    """A discrete single-input, single-output system."""
+
+    states: int
+    direct: float
+
+    @abstractmethod
+    def __call__(self, z: Complex) -> Complex: ...
+
+    @abstractmethod
+    def _realise(self) -> Matrices: ...
+
+    @cached_property
+    def matrices(self) -> Matrices:
+        require_few_states(self.states)
+        return self._realise()
+
+    @cached_property
+    def poles(self) -> Complex:
+        return statespace.poles(self.matrices.a, centre=1.0)
+
+    @cached_property
+    def zeros(self) -> Complex:
+        return statespace.zeros(self.matrices, centre=1.0)
+
+    def features(self) -> Complex:
+        """Points of the z-plane near which the response may change quickly."""
+        return np.concatenate([self.poles, self.zeros])
+
+
+class Dense(Block):
+    """A state space, exactly as given."""
+
+    def __init__(self, matrices: Matrices) -> None:
+        self.matrices = matrices
+        self.states, self.direct = len(matrices.a), matrices.d
+
+    def _realise(self) -> Matrices:
+        return self.matrices
+
+    @cached_property
+    def _resolvent(self) -> statespace.Resolvent:
+        return statespace.Resolvent(self.matrices, centre=1.0)
+
+    def __call__(self, z: Complex) -> Complex:
+        return self._resolvent(z)
+
+
+def gain(value: float) -> Dense:
+    """A block with no states."""
+    return Dense(Matrices(np.zeros((0, 0)), np.zeros(0), np.zeros(0), value))
+
+
+class Delay(Block):
+    """z^−samples."""
+
+    def __init__(self, samples: int) -> None:
+        self.states, self.direct = samples, 0.0
+        self.poles, self.zeros = np.zeros(samples, complex), np.zeros(0, complex)
+
+    def __call__(self, z: Complex) -> Complex:
+        return z**-self.states
+
+    def _realise(self) -> Matrices:
+        first = np.eye(1, self.states)[0]
+        return Matrices(np.eye(self.states, k=-1), first, first[::-1], 0.0)
+
+
+@dataclass(eq=False)
+class _Pair(Block):
+    first: Block
+    second: Block
+
+    def __post_init__(self) -> None:
+        self.states = self.first.states + self.second.states
+
+    def _side_by_side(self) -> tuple[Real, Real, Real, Real, Real]:
+        """The joint A before any connection, and each block's b and c over the joint states."""
+        one, two = self.first.matrices, self.second.matrices
+        before, after = np.zeros(len(one.b)), np.zeros(len(two.b))
+        a = np.zeros((self.states, self.states))
+        a[: len(before), : len(before)], a[len(before) :, len(before) :] = one.a, two.a
+        return (
+            a,
+            np.r_[one.b, after],
+            np.r_[one.c, after],
+            np.r_[before, two.b],
+            np.r_[before, two.c],
+        )
+
+    def features(self) -> Complex:
+        return np.concatenate([self.first.features(), self.second.features()])
+
+
+class Series(_Pair):
+    """`first`, then `second`."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.direct = self.first.direct * self.second.direct
+
+    def __call__(self, z: Complex) -> Complex:
+        return self.first(z) * self.second(z)
+
+    def _realise(self) -> Matrices:
+        a, b1, c1, b2, c2 = self._side_by_side()
+        d1, d2 = self.first.direct, self.second.direct
+        return Matrices(a + np.outer(b2, c1), b1 + d1 * b2, c2 + d2 * c1, self.direct)
+
+    @cached_property
+    def poles(self) -> Complex:
+        return np.concatenate([self.first.poles, self.second.poles])
+
+    @cached_property
+    def zeros(self) -> Complex:
+        return np.concatenate([self.first.zeros, self.second.zeros])
+
+
+class Parallel(_Pair):
+    """The sum of two blocks."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.direct = self.first.direct + self.second.direct
+
+    def __call__(self, z: Complex) -> Complex:
+        return self.first(z) + self.second(z)
+
+    def _realise(self) -> Matrices:
+        a, b1, c1, b2, c2 = self._side_by_side()
+        return Matrices(a, b1 + b2, c1 + c2, self.direct)
+
+
+class Feedback(_Pair):
+    """`first` with `second` in a negative feedback path."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.return_difference = 1 + self.first.direct * self.second.direct
+        if abs(self.return_difference) < 4 * EPS:
+            raise ValueError("the loop is ill-posed: its direct feedthrough gives 1 + L = 0")
+        self.direct = self.first.direct / self.return_difference
+
+    def __call__(self, z: Complex) -> Complex:
+        forward = self.first(z)
+        return forward / (1 + forward * self.second(z))
+
+    def _realise(self) -> Matrices:
+        a, b1, c1, b2, c2 = self._side_by_side()
+        d1, d2 = self.first.direct, self.second.direct
+        error = -(c2 + d2 * c1) / self.return_difference
+        output = c1 + d1 * error
+        a += np.outer(b1, error) + np.outer(b2, output)
+        return Matrices(a, b1 / self.return_difference + b2 * self.direct, output, self.direct)
+
+    @cached_property
+    def zeros(self) -> Complex:
+        return np.concatenate([self.first.zeros, self.second.poles])
+
+
+class Inverse(Block):
+    """1/block."""
+
+    def __init__(self, block: Block) -> None:
+        if block.direct == 0:
+            raise ValueError("the divisor has no direct feedthrough, so its inverse is not causal")
+        self.block, self.states, self.direct = block, block.states, 1 / block.direct
+
+    def __call__(self, z: Complex) -> Complex:
+        return 1 / self.block(z)
+
+    def _realise(self) -> Matrices:
+        a, b, c, d = self.block.matrices
+        return Matrices(a - np.outer(b, c / d), b / d, -c / d, self.direct)
+
+    def features(self) -> Complex:
+        return self.block.features()
+
+
+def _about_one(coefficients: Real) -> Real:
+    """A polynomial in z as one in z − 1, by exact arithmetic."""
+    rising = [Fraction(value) for value in coefficients[::-1]]
+    shifted = np.zeros(len(rising))
+    for power in range(len(rising)):
+        parts = [math.comb(k, power) * value for k, value in enumerate(rising)]
+        # A root that only the coefficients' rounding keeps from z = 1 is an integrator.
+        if shifted.any() or abs(float(sum(parts))) > EPS * sum(abs(float(p)) for p in parts):
+            shifted[power] = sum(parts)
+    return shifted[::-1]
+
+
+def from_polynomials(num: Real, den: Real) -> Block:
+    """num(z)/den(z), with its pure delay set apart and no state removed."""
+    num, den = np.trim_zeros(num, "f"), np.trim_zeros(den, "f")
+    if not len(num):
+        return gain(0.0)
+    if len(num) > len(den):
+        raise ValueError("the discrete transfer function is improper, so it is not causal")
+    while num[-1] == den[-1] == 0:
+        num, den = num[:-1], den[:-1]
+    kept = max(len(np.trim_zeros(den, "b")), len(num))
+    samples, den = len(den) - kept, den[:kept]
+    require_few_states(kept - 1)
+    if kept - 1 <= MAX_SHIFTED_DEGREE:
+        a, b, c, d = statespace.balanced(statespace.companion(_about_one(num), _about_one(den)))
+        core = Dense(Matrices(a + np.eye(len(a)), b, c, d))
+    else:
+        core = Dense(statespace.companion(num, den))
+    return Series(core, Delay(samples)) if samples else core
