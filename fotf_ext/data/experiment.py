@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
+from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fotf_ext.data.values import MIN_SAMPLES, Signal, as_number, as_sample_time, as_signal, shown
+from fotf_ext.data.assembly import ColumnKey, Request, Window, assemble, start_after
+from fotf_ext.data.formats.memory import dataframe_table, response_table
+from fotf_ext.data.table import Table
+from fotf_ext.data.values import (
+    Signal,
+    as_number,
+    as_sample_time,
+    as_signal,
+    as_window,
+    require_enough,
+    shown,
+    window_rows,
+)
 
 ROLES = ("input", "output", "reference")
 _ARGUMENTS = ("u", "y", "dt", "r", "u0", "y0", "at_rest", "names")
@@ -84,11 +96,76 @@ class Experiment:
                     f"unequal lengths: u has {len(self.u)} samples and {name} has {len(signal)}. "
                     "Give one value of each for every sample"
                 )
-        if len(self) < MIN_SAMPLES:
-            raise ValueError(
-                f"too few samples: the record has {len(self)}, and at least {MIN_SAMPLES} "
-                "are needed. Record for longer or sample faster"
-            )
+        require_enough(len(self))
+
+    @classmethod
+    def from_dataframe(
+        cls,
+        frame: Any,
+        time: ColumnKey = None,
+        input: ColumnKey = None,
+        output: ColumnKey = None,
+        reference: ColumnKey = None,
+        dt: float | None = None,
+        time_unit: str | None = None,
+        u0: float | None = None,
+        y0: float | None = None,
+        *,
+        at_rest: bool | None = None,
+        window: Window = None,
+    ) -> Experiment:
+        """Make a record from a pandas DataFrame, with the checks and repairs that a file gets.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame
+            One row for each sample. An index that has a name, or that holds dates, durations or
+            floats, counts as one more column after the others.
+        time, input, output, reference, dt, time_unit, u0, y0, at_rest, window
+            As in `read_experiment`.
+        """
+        request = Request(time, input, output, reference, dt, time_unit, u0, y0, at_rest, window)
+        return cls._from_table(dataframe_table(frame), request)
+
+    @classmethod
+    def from_response(
+        cls,
+        response: Any,
+        input: ColumnKey = None,
+        output: ColumnKey = None,
+        reference: ColumnKey = None,
+        u0: float | None = None,
+        y0: float | None = None,
+        *,
+        at_rest: bool | None = None,
+        window: Window = None,
+    ) -> Experiment:
+        """Make a record from a python-control simulation.
+
+        Parameters
+        ----------
+        response : control.TimeResponseData
+            One trace, as from `control.forced_response` or `control.step_response`.
+        input, output, reference : str or int, optional
+            Signals by label, or by position among the system's inputs followed by its outputs.
+            A system with one input and one output needs none.
+        u0, y0, at_rest, window
+            As in `read_experiment`.
+        """
+        table = response_table(response)
+        if len(table.columns) == 3 and input is output is reference is None:
+            input, output = 0, 1
+        time = len(table.columns) - 1
+        request = Request(time, input, output, reference, None, "s", u0, y0, at_rest, window)
+        return cls._from_table(table, request)
+
+    @classmethod
+    def _from_table(cls, table: Table, request: Request, source: str = "") -> Experiment:
+        arguments, notes = assemble(table, request)
+        data = cls(**arguments)._with_warnings(tuple(source + note for note in notes))
+        for warning in data.warnings:
+            warn(warning, stacklevel=3)
+        return data
 
     @property
     def time(self) -> Signal:
@@ -108,29 +185,14 @@ class Experiment:
         If the start is cut off, `at_rest` becomes None, as it described another instant. So do
         `u0` and `y0`, unless the input stayed at `u0` throughout the part that was cut.
         """
-        first, last = 0, len(self) - 1
-        duration = last * self.dt
-        if start is not None:
-            start = as_number(start, "the window's start")
-            first = math.ceil(np.clip(start / self.dt - 1e-6, 0, len(self)))
-        if stop is not None:
-            stop = as_number(stop, "the window's stop")
-            last = math.floor(np.clip(stop / self.dt + 1e-6, -1, last))
-        if last - first + 1 < MIN_SAMPLES:
-            raise ValueError(
-                f"too few samples: the window holds {max(last - first + 1, 0)}, and at least "
-                f"{MIN_SAMPLES} are needed. Times count from the first sample, so choose "
-                f"start < stop within 0 to {duration:g} s"
-            )
-        part = slice(first, last + 1)
-        changes: dict[str, Any] = {"u": self.u[part], "y": self.y[part]}
-        if self.r is not None:
-            changes["r"] = self.r[part]
-        if first:
-            changes["at_rest"] = None
-            if self.u0 is None or np.any(self.u[:first] != self.u0):
-                changes.update(u0=None, y0=None)
-        return self.replace(**changes)
+        part = slice(*window_rows(self.time, *as_window((start, stop))))
+        known = {"u0": self.u0, "y0": self.y0, "at_rest": self.at_rest}
+        return self.replace(
+            u=self.u[part],
+            y=self.y[part],
+            r=None if self.r is None else self.r[part],
+            **start_after(known, self.u[: part.start]),
+        )
 
     def replace(self, **changes: Any) -> Experiment:
         """Return a copy with some of the constructor's arguments changed, such as ``u0=0``."""

@@ -80,3 +80,40 @@ def shown(value: Any, width: int = 60) -> str:
     """A user's value on one short line, for a message."""
     text = " ".join(repr(value.item() if isinstance(value, np.generic) else value).splitlines())
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def require_enough(count: int) -> None:
+    """Refuse fewer than `MIN_SAMPLES` samples."""
+    if count < MIN_SAMPLES:
+        raise ValueError(
+            f"too few samples: the record has {count}, and at least {MIN_SAMPLES} are needed. "
+            "Record for longer or sample faster"
+        )
+
+
+def as_window(window: Any) -> tuple[float | None, float | None]:
+    """`window` as (start, stop) in seconds, where None leaves that end open."""
+    if window is None:
+        return None, None
+    if not isinstance(window, tuple | list | np.ndarray) or len(window) != 2:
+        raise ValueError(f"window must be (start, stop) in seconds, not {shown(window)}")
+    start, stop = (None if end is None else as_number(end, "a window's end") for end in window)
+    return start, stop
+
+
+def window_rows(time: Signal, start: float | None, stop: float | None) -> tuple[int, int]:
+    """The first row in a window, and the row after its last. Times count from the first one."""
+    rows = np.flatnonzero(np.isfinite(time))
+    require_enough(len(rows))
+    # The running maximum lets a window pick the first run of a log whose clock restarts.
+    elapsed = np.maximum.accumulate(time[rows] - time[rows[0]])
+    slack = 0.05 * float(np.median(np.diff(elapsed)))  # for jitter and rounding
+    first = 0 if start is None else int(np.searchsorted(elapsed, start - slack))
+    last = len(rows) if stop is None else int(np.searchsorted(elapsed, stop + slack, side="right"))
+    if last - first < MIN_SAMPLES:
+        raise ValueError(
+            f"too few samples: the window holds {max(last - first, 0)}, and at least "
+            f"{MIN_SAMPLES} are needed. Times count from the first sample, so choose "
+            f"start < stop within 0 to {elapsed[-1]:g} s"
+        )
+    return int(rows[first]), int(rows[last - 1]) + 1

@@ -1,0 +1,190 @@
+"""Finding the columns that the user names, and guessing the others where there is no doubt."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from fotf_ext.data.table import Column, Table
+from fotf_ext.data.values import shown
+from fotf_ext.data.vocabulary import (
+    ROLE_NAMES,
+    TIME_NAMES,
+    folded,
+    keyword,
+    seconds_per,
+    split_unit,
+)
+
+_LISTED = 30
+
+
+def choose_signals(table: Table, asked: dict[str, Any]) -> dict[str, int]:
+    """The position of each role in `asked` (time, input, output, reference) that has a column."""
+    chosen: dict[str, int] = {}
+    for role, key in asked.items():
+        if key is not None:
+            position = _find(table, key, role)
+            for other in (name for name in chosen if chosen[name] == position):
+                raise ValueError(
+                    f"the {other} and the {role} are both {label(table, position)}: "
+                    f"choose two different columns. {listing(table)}"
+                )
+            chosen[role] = position
+    for role in ("input", "output"):
+        if role not in chosen and len(found := _named_like(table, role, chosen.values())) == 1:
+            chosen[role] = found[0]
+    if unknown := [role for role in ("input", "output") if role not in chosen]:
+        raise ValueError(
+            f"cannot tell which column is the plant's {' and which its '.join(unknown)}: "
+            f"give {' and '.join(unknown)} by name or position. {listing(table)}"
+        )
+    if "reference" not in chosen:
+        chosen |= _guess_reference(table, chosen)
+    return chosen
+
+
+def _guess_reference(table: Table, chosen: dict[str, int]) -> dict[str, int]:
+    output = table.columns[chosen["output"]]
+    found = _named_like(table, "reference", chosen.values())
+    if len(found) != 1 or table.columns[found[0]].length != output.length:
+        return {}
+    # Beside "V" and "I", "R" is a resistance.
+    if "r" in stems(table.columns[found[0]]) and not stems(output) & ROLE_NAMES["output"]:
+        return {}
+    return {"reference": found[0]}
+
+
+def _find(table: Table, key: Any, role: str) -> int:
+    if isinstance(key, bool) or not isinstance(key, str | int | np.integer):
+        raise ValueError(f"{role} must be a column's name or position, not {shown(key)}")
+    if isinstance(key, str):
+        found = _matches(table.columns, key)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise ValueError(
+                f"{len(found)} columns match {shown(key)}: give the {role} by its full name or "
+                f"its position. {listing(table, found)}"
+            )
+        if not re.fullmatch(r"\s*[0-9]{1,9}\s*", key):
+            raise ValueError(f"no column {shown(key)} for the {role}. {listing(table)}")
+    position = int(key)
+    if not 0 <= position < len(table.columns):
+        raise ValueError(
+            f"no column {position} for the {role}: positions count from 0. {listing(table)}"
+        )
+    names = [column.name for column in table.columns]
+    if str(position) in names and names[position] != str(position):
+        raise ValueError(
+            f"the {role} {position} could be the column of that name or the one at that position: "
+            f"give its name as a string. {listing(table)}"
+        )
+    return position
+
+
+def _matches(columns: Sequence[Column], key: str) -> list[int]:
+    """The columns that match `key` in the strictest way that any does."""
+    loose = folded(key)
+    tests: list[Callable[[Column], bool]] = [
+        lambda column: column.name == key.strip(),
+        lambda column: folded(column.name) == loose,
+        lambda column: key.strip() in column.aliases,
+        lambda column: loose in map(folded, column.aliases),
+        lambda column: loose in (folded(split_unit(name)[0]) for name in _names(column)),
+    ]
+    for test in tests if loose else ():
+        if found := [position for position, column in enumerate(columns) if test(column)]:
+            return found
+    return []
+
+
+def _names(column: Column) -> tuple[str, ...]:
+    return (column.name, *column.aliases)
+
+
+def stems(column: Column) -> set[str]:
+    """A column's names without units, case or punctuation."""
+    return {keyword(split_unit(name)[0]) for name in _names(column)}
+
+
+def _named_like(table: Table, role: str, taken: Collection[int]) -> list[int]:
+    def fits(name: str) -> bool:
+        stem = split_unit(name)[0]
+        return keyword(stem) in ROLE_NAMES[role] and stem != "mV"
+
+    free = [(i, column) for i, column in enumerate(table.columns) if i not in taken]
+    return [i for i, column in free if fits(column.name)] or [
+        i for i, column in free if any(map(fits, column.aliases))
+    ]
+
+
+def unit_of(column: Column) -> str:
+    """The unit that a column's header, or the row below it, states."""
+    for name in _names(column):
+        stem, unit = split_unit(name)
+        if seconds_per(unit) or (not unit and len(stem) > 1 and seconds_per(stem)):
+            return column.unit if seconds_per(column.unit) else unit or stem
+    return column.unit or split_unit(column.name)[1]
+
+
+def time_rank(column: Column, position: int) -> int:
+    """How surely a column is the time: 0 for not at all, 1 for only if it advances evenly."""
+    names = stems(column)
+    unit = unit_of(column)
+    if column.clock:
+        return 3 if names & TIME_NAMES else 2
+    if names & (TIME_NAMES - {"t"} | {"millis", "micros"}) or column.name == "t":
+        return 5 if seconds_per(unit) else 4
+    if seconds_per(unit) and names & {"t", "x"}:
+        return 5
+    if any("time" in name for name in names):
+        return 1
+    if seconds_per(unit):  # "Delay (ms)" and "hour" are measurements as often as not
+        return int(position == 0 or any(map(seconds_per, _names(column))))
+    return int("t" in names and not unit)  # "T" may be a temperature
+
+
+def guess_time(table: Table, signal: int, taken: Collection[int]) -> int | None:
+    """The position of the time column that belongs to the column `signal`, if there is one."""
+    own = table.columns[signal]
+
+    def merit(position: int) -> tuple[bool, int, int]:
+        column = table.columns[position]
+        shared = sum(a == b for a, b in zip(own.scope, column.scope, strict=False))
+        return column.length == own.length, shared, time_rank(column, position)
+
+    merits = {i: merit(i) for i in range(len(table.columns)) if i not in taken}
+    merits = {i: m for i, m in merits.items() if m[2] and (m[0] or (m[2] > 1 and not own.dt))}
+    found = [i for i in merits if merits[i] == max(merits.values())]
+    if len(found) < 2:
+        return found[0] if found else None
+    # Instruments that repeat the time before each channel.
+    repeated = len({keyword(split_unit(table.columns[i].name)[0]) for i in found}) == 1
+    if repeated and found[0] < signal:
+        return max(i for i in found if i < signal)
+    if merits[found[0]][2] == 1:
+        return None
+    raise ValueError(
+        f"cannot tell which column is the time: give time by name or position. "
+        f"{listing(table, found)}"
+    )
+
+
+def label(table: Table, position: int) -> str:
+    """A column, for a message."""
+    name = table.columns[position].name
+    return f"column {shown(name) if name else position}"
+
+
+def listing(table: Table, positions: Sequence[int] | None = None) -> str:
+    """The columns with their positions, for a message."""
+    positions = positions or range(len(table.columns))
+    if not any(column.name for column in table.columns):
+        text = f"The columns have no names, and their positions are 0 to {len(positions) - 1}"
+    else:
+        names = [f"{i}: {shown(table.columns[i].name)}" for i in positions[:_LISTED]]
+        more = f" and {len(positions) - _LISTED} more" if len(positions) > _LISTED else ""
+        text = f"The columns are {', '.join(names)}{more}"
+    return f"{text}. {table.hint}" if table.hint else text

@@ -1,0 +1,1 @@
+"""Each module here presents one kind of source as a `Table`."""

@@ -1,0 +1,209 @@
+"""Files of named arrays: MATLAB's .mat, and NumPy's .npz and .npy. Nothing is ever unpickled."""
+
+import math
+import struct
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import IO, Any
+
+import numpy as np
+
+from fotf_ext.data.table import (
+    Column,
+    Rows,
+    Table,
+    array_values,
+    damage_reported,
+    require_few_columns,
+    require_small_enough,
+)
+from fotf_ext.data.values import MIN_SAMPLES, require_within_limit, shown
+from fotf_ext.data.vocabulary import stated_sample_time, states_sample_time
+
+_MAX_DEPTH = 20
+_MAX_ITEMS = 1_000_000  # in a struct array or a cell array
+_HOLDERS = ("values", "Data", "signals")  # fields that say nothing about their signal
+_COMPRESSED = 15
+
+
+@dataclass(frozen=True)
+class _Array:
+    """A numeric array in a file, which need not be loaded yet."""
+
+    path: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    load: Callable[[], np.ndarray]
+    label: str = ""
+
+
+def mat_table(stream: IO[bytes]) -> Table:
+    """The vectors and matrix columns of a MAT file, named by their paths through its structs."""
+    from scipy.io import loadmat, whosmat
+
+    with damage_reported("MAT file"):
+        size = _unpacked_size(stream)
+    require_small_enough(size)
+    with damage_reported("MAT file"), warnings.catch_warnings(action="ignore"):
+        listed = _listed(whosmat, stream)
+    for name, shape, kind in listed:
+        if kind in ("struct", "cell") and math.prod(shape) > _MAX_ITEMS:
+            raise ValueError(f"{shown(name)} has more items than the limit of {_MAX_ITEMS:,}")
+    with damage_reported("MAT file"), warnings.catch_warnings(action="ignore"):
+        stream.seek(0)
+        variables = loadmat(stream, simplify_cells=True)
+    hint = ""
+    if "__function_workspace__" in variables:
+        hint = (
+            "MATLAB objects such as timeseries, table and Simulink's Dataset cannot be read: "
+            "save plain arrays, or log as Structure With Time"
+        )
+    named = {name: value for name, value in variables.items() if not name.startswith("__")}
+    return _table(list(_walk(named, ())), hint)
+
+
+def _listed(whosmat: Callable[..., Any], stream: IO[bytes]) -> Any:
+    stream.seek(0)
+    try:
+        return whosmat(stream)
+    except TypeError:  # it cannot list MATLAB's objects, which loadmat steps over
+        return []
+
+
+def _unpacked_size(stream: IO[bytes]) -> int:
+    """The bytes that a MAT file's variables declare, found without unpacking them."""
+    order = {b"IM": "<", b"MI": ">"}.get(stream.read(128)[126:])
+    if order is None:
+        return stream.seek(0, 2)
+    total = 0
+    while len(tag := stream.read(8)) == 8:
+        kind, size = struct.unpack(order + "II", tag)
+        end = stream.tell() + size
+        if kind == _COMPRESSED:
+            inner = zlib.decompressobj().decompress(stream.read(min(size, 1024)), 8)
+            size = struct.unpack(order + "II", inner)[1]
+        elif not size:
+            break
+        total += size
+        stream.seek(end)
+    return total
+
+
+def _walk(value: Any, path: tuple[str, ...], label: str = "") -> Iterator[_Array]:
+    if len(path) > _MAX_DEPTH or type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
+        return
+    if hasattr(value, "_fieldnames"):
+        value = {name: getattr(value, name) for name in value._fieldnames}
+    if isinstance(value, dict):
+        labels = [value.get(key) for key in ("label", "Name", "name")]
+        own = next((text for text in labels if isinstance(text, str)), "")
+        for name, field in value.items():
+            yield from _walk(field, (*path, name), own if name in _HOLDERS else "")
+    elif isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
+        items = value if isinstance(value, list) else value.ravel(order="F")
+        for i, item in enumerate(items):
+            yield from _walk(item, (*path[:-1], f"{path[-1]}[{i}]"))
+    elif isinstance(value, np.ndarray | np.number | int | float):
+        array = np.asarray(value)
+        yield _Array(path, array.shape, array.dtype, lambda: array, label)
+
+
+def npz_table(stream: IO[bytes]) -> Table:
+    """The arrays in a NumPy archive. Only those that are chosen get unpacked."""
+    archive = zipfile.ZipFile(stream)
+    members = [name for name in archive.namelist() if name.endswith(".npy")]
+    require_few_columns(len(members))
+    return _numpy_table({name[:-4]: partial(archive.open, name) for name in members})
+
+
+def npy_table(stream: IO[bytes]) -> Table:
+    """The columns of one NumPy array."""
+
+    def rewound() -> IO[bytes]:
+        stream.seek(0)
+        return stream
+
+    return _numpy_table({"data": rewound})
+
+
+def _numpy_table(openers: dict[str, Callable[[], IO[bytes]]]) -> Table:
+    arrays, hint = [], ""
+    for name, opener in openers.items():
+        with damage_reported("NumPy file"):
+            member = opener()
+            old = np.lib.format.read_magic(member) == (1, 0)
+            formats = np.lib.format
+            read_header = formats.read_array_header_1_0 if old else formats.read_array_header_2_0
+            shape, _, dtype = read_header(member)
+        load = lru_cache(partial(_load, name, opener, shape, dtype))
+        if dtype.hasobject:
+            hint = f"{shown(name)} holds pickled objects, which are never loaded: save plain arrays"
+        elif dtype.names:
+            for field in dtype.names:
+                part = partial(lambda load, field: load()[field], load, field)
+                arrays.append(_Array((name, field), shape + dtype[field].shape, dtype[field], part))
+        else:
+            arrays.append(_Array((name,), shape, dtype, load))
+    return _table(arrays, hint)
+
+
+def _load(
+    name: str, opener: Callable[[], IO[bytes]], shape: tuple[int, ...], dtype: np.dtype
+) -> np.ndarray:
+    require_within_limit(max(shape, default=0), shown(name))
+    require_small_enough(math.prod(shape) * dtype.itemsize)
+    with damage_reported("NumPy file"):
+        return np.lib.format.read_array(opener(), allow_pickle=False)
+
+
+def _table(arrays: list[_Array], hint: str) -> Table:
+    arrays = [array for array in arrays if array.dtype.base.kind in "biufcmM"]
+    settings = [
+        (array.path[:-1], (array.path[-1], float(array.load().item()), ""))
+        for array in arrays
+        if math.prod(array.shape) == 1 and array.dtype.kind in "iuf"
+        if states_sample_time(array.path[-1])
+    ]
+    signals = [array for array in arrays if 1 <= sum(n != 1 for n in array.shape) <= 2]
+    signals = [array for array in signals if max(array.shape) >= MIN_SAMPLES] or signals
+    columns, loaders = [], []
+    for array in signals:
+        # A setting in another struct may belong to another rate, as in a dSPACE capture.
+        nearby = [entry for scope, entry in settings if scope in ((), array.path[:-1])]
+        for column, load in _columns_of(array):
+            columns.append(replace(column, dt=stated_sample_time(nearby)))
+            loaders.append(load)
+            require_few_columns(len(columns))
+    if not columns:
+        raise ValueError(f"it holds no array of numbers. {hint or 'Save the signals as vectors'}")
+
+    def read(positions: Sequence[int]) -> Rows:
+        return Rows([array_values(loaders[i](), shown(columns[i].name)) for i in positions])
+
+    return Table(columns, read, hint=hint)
+
+
+def _columns_of(array: _Array) -> Iterator[tuple[Column, Callable[[], np.ndarray]]]:
+    """A vector, or each signal of a matrix, which runs along its longer side."""
+    name = ".".join(array.path)
+    telling = [part for part in array.path if part not in _HOLDERS]
+    tails = [".".join(array.path[i:]) for i in range(1, len(array.path))]
+    aliases = [*tails, *telling[-1:], *([array.label] if array.label else [])]
+    if array.path[-2:] == ("X", "Data"):  # dSPACE's time axis
+        aliases.append("time")
+    clock = array.dtype.kind in "mM"
+    shape = [n for n in array.shape if n != 1]
+    column = Column(name, "s" * clock, tuple(aliases), array.path[:-1], max(shape), clock=clock)
+    if len(shape) == 1:
+        yield column, lambda: array.load().ravel()
+        return
+    across = int(shape[0] >= shape[1])
+    for i in range(shape[across]):
+        index = f"[:, {i}]" if across else f"[{i}, :]"
+        others = [stem + end for stem in (name, *tails) for end in (index, f"[{i}]")]
+        load = partial(lambda i: array.load().reshape(shape).take(i, axis=across), i)
+        yield replace(column, name=name + index, aliases=tuple(others)), load

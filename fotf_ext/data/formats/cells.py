@@ -1,0 +1,187 @@
+"""Reading single cells: what they hold, and numbers as people write them."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from enum import Enum
+from functools import lru_cache
+
+from fotf_ext.data.values import shown
+
+Cell = str | float
+
+_MISSING = re.compile(
+    r"[+-]?nan|-?nan\(ind\)|na|nat|n/a|n\.a\.|null|none|-{1,4}|–|—|\?|"
+    r"#(?:n/a|nv|div/0!|value!|ref!|num!|null!|name\?)|-?1\.#(?:ind|qnan)0*",
+    re.IGNORECASE,
+)
+_WORDS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0} | dict.fromkeys(
+    [sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞", "ovf")], math.inf
+)
+_NUMBER = re.compile(
+    r"(?P<sign>[+-]?)"
+    r"(?P<digits>[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d*)?|[1-9]\d{0,2}(?:,\d{3})+\.\d*"
+    r"|[1-9]\d{0,2}(?:\.\d{3})+,\d+|[1-9]\d{0,2}(?:(?:,\d{3}){2,}|(?:\.\d{3}){2,})"
+    r"|\d+(?:\.\d*|,\d+)?|[.,]\d+)"
+    r"(?:[eEdD](?P<exponent>[+-]?\d{1,4}))?"
+    r" ?(?P<unit>(?![eE]$)(?:[^\W\d_]|[%°])(?:[^\W\d_]|/){0,7})?",
+    re.UNICODE,
+)
+_EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_MONTH = r"[^\W\d_]{3,9}\.?"
+DATE = (
+    rf"(?:\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|\d{{1,2}}[-/ ]{_MONTH}[-/ ]\d{{2,4}}"
+    rf"|{_MONTH} \d{{1,2}},? \d{{4}})"
+)
+CLOCK = re.compile(
+    rf"\[?(?:(?P<date>{DATE})(?:T|_|,? +)|(?P<days>\d+) days?,? )?"
+    r"(?P<first>\d{1,5}):(?P<second>[0-5]?\d)(?::(?P<third>[0-6]?\d))?"
+    r"(?:[.,](?P<fraction>\d+)|:(?P<milli>\d{3}))?"
+    r" ?(?P<half>[AaPp])?(?(half)\.?[Mm]\.?) ?(?:Z|UTC|(?P<zone>[+-]\d\d:?\d\d))?\]?"
+)
+
+
+class Kind(Enum):
+    """What a cell holds."""
+
+    BLANK = 0
+    MISSING = 1
+    NUMBER = 2
+    QUANTITY = 3  # a number with its unit
+    CLOCK = 4
+    TEXT = 5
+
+
+VALUES = (Kind.NUMBER, Kind.QUANTITY, Kind.CLOCK)
+
+
+def tidy(text: str) -> str:
+    """`text` without padding, and with typographic digits, signs and spaces made plain."""
+    text = text.strip()
+    if text.isascii():
+        return text
+    # Superscripts would turn into digits, so that 10² would read as 102.
+    plain = text if re.search("[²³¹⁰-⁹]", text) else unicodedata.normalize("NFKC", text)
+    return plain.replace("−", "-")
+
+
+@lru_cache(maxsize=4096)
+def kind_of(cell: Cell) -> Kind:
+    """What `cell` holds."""
+    if not isinstance(cell, str):
+        return Kind.NUMBER
+    text = tidy(cell)
+    if not text:
+        return Kind.BLANK
+    if len(text) > 400:
+        return Kind.TEXT
+    if match := _NUMBER.fullmatch(text):
+        return Kind.QUANTITY if match["unit"] else Kind.NUMBER
+    if _MISSING.fullmatch(text):
+        return Kind.MISSING
+    if text.lower() in _WORDS:
+        return Kind.NUMBER
+    return Kind.CLOCK if CLOCK.fullmatch(text) else Kind.TEXT
+
+
+def _numbers(cells: Iterable[Cell]) -> list[re.Match[str]]:
+    texts = (tidy(cell) for cell in cells if isinstance(cell, str) and len(cell) <= 400)
+    return [match for text in texts if (match := _NUMBER.fullmatch(text))]
+
+
+def _sure_mark(number: re.Match[str]) -> str:
+    """The decimal mark that a number proves, or "" if it proves none."""
+    digits = number["digits"]
+    marks = [character for character in digits if character in ".,"]
+    if not marks or (_EITHER_MARK.fullmatch(digits) and not number["exponent"]):
+        return ""
+    return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")
+
+
+def decimal_marks(cells: Iterable[Cell]) -> set[str]:
+    """The decimal marks that `cells` prove."""
+    return set(map(_sure_mark, _numbers(cells))) - {""}
+
+
+def setting(text: Cell) -> tuple[float, str] | None:
+    """The value and the unit of a lone number, such as one in a preamble."""
+    if not isinstance(text, str):
+        return text, ""
+    for number in _numbers([text]):
+        value = NumberReader([text], set())(text)
+        return (value, number["unit"] or "") if math.isfinite(value) else None
+    return None
+
+
+class NumberReader:
+    """Reads one column's numbers, by the decimal mark and the unit that its first cells show.
+
+    Parameters
+    ----------
+    sample : sequence
+        The column's first cells.
+    file_marks : set of str
+        The decimal marks that the whole file shows.
+    decimal : str, optional
+        The user's decimal mark, which ends all doubt.
+    """
+
+    def __init__(
+        self, sample: Sequence[Cell], file_marks: set[str], decimal: str | None = None
+    ) -> None:
+        numbers = _numbers(sample)
+        units = Counter(number["unit"] or "" for number in numbers)
+        self.unit = units.most_common(1)[0][0] if units else ""
+        self._given = decimal
+        self._file_marks = file_marks
+        self._marks = decimal_marks(sample)
+        self._has_integers = any(number["digits"].isdigit() for number in numbers)
+
+    @property
+    def mark(self) -> str:
+        """The decimal mark, or "" if it is in doubt."""
+        marks = {self._given} if self._given else self._marks or self._file_marks or {"."}
+        return next(iter(marks)) if len(marks) == 1 else ""
+
+    def __call__(self, cell: Cell) -> float:
+        """The cell's number: NaN if it is missing, and inf if it is unreadable."""
+        if not isinstance(cell, str):
+            return cell
+        text = tidy(cell)
+        number = _NUMBER.fullmatch(text) if len(text) <= 400 else None
+        if number is None:
+            missing = not text or _MISSING.fullmatch(text)
+            return math.nan if missing else _WORDS.get(text.lower(), math.inf)
+        if number["unit"] not in (None, self.unit):
+            return math.inf
+        digits = number["digits"]
+        if not digits.isdigit():
+            mark = _sure_mark(number)
+            if mark:
+                self._marks.add(mark)
+            elif _EITHER_MARK.fullmatch(digits) and not (mark := self._mark_of(digits[-4])):
+                return math.inf
+            digits = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
+        return float(f"{number['sign']}{digits}e{number['exponent'] or 0}")
+
+    def _mark_of(self, written: str) -> str:
+        """The decimal mark of a number such as 1,234, or "" if it is in doubt."""
+        if self._given or self._marks or self.mark == written:
+            return self.mark
+        # "1,234" among "998" and "999" is a thousand; among "1,233" and "1,235" it may be either.
+        return self.mark if self._file_marks and self._has_integers else ""
+
+    def why_not(self, cell: Cell) -> str:
+        """Why a cell is unreadable, to follow the word "holds"."""
+        for number in _numbers([cell]):
+            if number["unit"] not in (None, self.unit):
+                return f"{shown(cell)}, whose unit is not that of the column's other cells"
+            if _EITHER_MARK.fullmatch(number["digits"]):
+                return (
+                    f"{shown(cell)}, whose mark may be decimal or separate thousands "
+                    "(set decimal to '.' or ',')"
+                )
+        finite = "finite " if kind_of(cell) is Kind.NUMBER else ""
+        return f"{shown(cell)}, which is not a {finite}number"

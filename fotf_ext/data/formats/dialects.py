@@ -1,0 +1,124 @@
+"""How a line of text splits into cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fotf_ext.data.formats.cells import DATE, VALUES, Kind, kind_of
+from fotf_ext.data.formats.layout import usual_pattern
+
+SPACES = " "
+HOST_TIME = "received"
+
+_TOKEN = re.compile(rf'"([^"]*)"|((?:{DATE} +)?\d+:\d\d\S*(?: [AP]M\b)?|\S+)')
+_COMMENT = re.compile(r"\s*(?:#+|%+|//|!)\s*(?=[^\s,;])")
+_HOST_STAMP = re.compile(r"(\d\d:\d\d:\d\d[.:]\d{3}) -?> ?|\[([\d :.-]{8,26})\] ?")
+_PAIR = re.compile(
+    r"([^\W\d][\w .()\[\]/%°-]{0,40}?)\s*[:=]\s*"
+    r"([+-]?(?:\d+(?:\.\d*|,\d+(?![\d.]))?|\.\d+)(?:[eE][+-]?\d+)?|nan\b|inf\b|ovf\b)(?![\d.:])"
+    r"(?: ?([^\s\d,;|:=]{1,6})(?=\s*(?:[,;|\t]|$)|\s+[^\s:=]+\s*[:=]))?",
+    re.IGNORECASE,
+)
+_HEADER_SPLITS = (r"\|\|?", r"\t+", ";", ",", r"\s{2,}", r"\s+(?![\s(\[])")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A separator, and the two habits of serial monitors: a stamp in front, and labelled values."""
+
+    separator: str
+    stamped: bool = False
+    labels: tuple[str, ...] = ()
+
+    def split(self, line: str) -> list[str]:
+        """The cells of a line."""
+        if not self.stamped:
+            return self._cells(line)
+        stamp = _HOST_STAMP.match(line)
+        if stamp is None or not line[stamp.end() :].strip():
+            return [] if stamp or not line.strip() else ["", *self._cells(line)]
+        return [stamp[1] or stamp[2], *self._cells(line[stamp.end() :])]
+
+    def _cells(self, line: str) -> list[str]:
+        if self.labels:
+            values = dict(pairs := _pairs(line))
+            if len(pairs) > len(values) or not values.keys() & self.labels:
+                return [line]
+            return [values.get(label, "") for label in self.labels]
+        if self.separator == SPACES:
+            return [quoted or bare for quoted, bare in _TOKEN.findall(line)]
+        if '"' not in line:
+            return line.split(self.separator)
+        try:
+            return next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        except csv.Error:
+            return [line]
+
+    def split_head(self, lines: Sequence[str]) -> list[list[str]]:
+        """The cells of a file's first lines, where a header may be split in a way of its own."""
+        rows = [self.split(line) for line in lines]
+        pattern, _ = usual_pattern(rows)
+        last = max(pattern, default=0)
+        widths = Counter(len(row) for row in rows if row[last:] and kind_of(row[last]) in VALUES)
+        width = max(widths, key=widths.__getitem__, default=0) - self.stamped
+        for i, (line, row) in enumerate(zip(lines, rows, strict=True)):
+            kinds = list(map(kind_of, row[self.stamped :]))
+            if Kind.TEXT not in kinds or (Kind.NUMBER in kinds and self.separator != SPACES):
+                continue
+            stamp = _HOST_STAMP.match(line) if self.stamped else None
+            text = line[stamp.end() :] if stamp else line
+            if self.labels:
+                rows[i] = [text]
+            elif kinds.count(Kind.NUMBER) < len(pattern) - self.stamped:
+                rows[i] = [HOST_TIME] * self.stamped + self._header(text, width)
+        return rows
+
+    def _header(self, line: str, width: int) -> list[str]:
+        if comment := _COMMENT.match(line):
+            line = line[comment.end() :]
+        cells = self._cells(line)
+        if len(cells) == width or (len(cells) > 1 and self.separator != SPACES):
+            return cells
+        for separator in _HEADER_SPLITS:
+            names = re.split(separator, line.strip())
+            # Between commas or tabs, a line of words is a title rather than a header.
+            plain_words = separator == _HEADER_SPLITS[-1] and self.separator not in (SPACES, "\t")
+            if len(names) == width and not plain_words:
+                return names
+        return [line]
+
+
+def _pairs(line: str) -> list[tuple[str, str]]:
+    found = _PAIR.findall(line) if len(line) < 2000 else []
+    return [(name.strip(), f"{value} {unit}".strip()) for name, value, unit in found]
+
+
+def find_dialect(lines: Sequence[str]) -> Dialect:
+    """The dialect that makes a table of most of `lines`."""
+    filled = [line for line in lines if line.strip()]
+    stamps = [_HOST_STAMP.match(line) for line in filled]
+    stamped = sum(map(bool, stamps)) > len(filled) / 2
+    if stamped:
+        filled = [line[stamp.end() :] for line, stamp in zip(filled, stamps, strict=True) if stamp]
+    filled = filled[-200:]
+
+    labels = Counter(tuple(dict(_pairs(line))) for line in filled if ":" in line or "=" in line)
+    for names, count in labels.most_common(1):
+        if len(names) > 1 and count > len(filled) / 2:
+            return Dialect(",", stamped, names)
+
+    counts, shares = {}, {}
+    for separator in ("\t", ";", "|", ",", SPACES):
+        rows = [Dialect(separator).split(line) for line in filled if separator in line]
+        pattern, counts[separator] = usual_pattern(rows)
+        cells = sum(kind_of(cell) is not Kind.BLANK for row in rows for cell in row)
+        shares[separator] = len(pattern) * counts[separator] / max(cells, 1)
+    best = max(counts.values())
+    possible = [separator for separator, count in counts.items() if count >= best / 2]
+    if best and possible[0] in "\t;|":
+        return Dialect(possible[0], stamped)
+    if not any(map(counts.get, ", ")) or "," not in "".join(filled):
+        return Dialect(SPACES if best else ",", stamped)
+    return Dialect(max(possible, key=shares.__getitem__), stamped)

@@ -1,0 +1,245 @@
+"""Finding the preamble, the header and the data among the first rows of a text file or a sheet."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from fotf_ext.data.formats.cells import VALUES, Cell, Kind, NumberReader, decimal_marks, kind_of
+from fotf_ext.data.formats.clocks import ClockReader
+from fotf_ext.data.formats.settings import sample_time_in
+from fotf_ext.data.table import Column, require_few_columns
+from fotf_ext.data.vocabulary import (
+    COUNTERS,
+    ROLE_NAMES,
+    TIME_NAMES,
+    is_unit,
+    keyword,
+    seconds_per,
+    split_unit,
+)
+
+Row = Sequence[Cell]
+
+HEAD_ROWS = 1000
+_RUN = 5  # complete rows in a row, which no preamble has
+_HEADER_ROWS = 3
+_KNOWN_NAMES = TIME_NAMES.union(*ROLE_NAMES.values())
+
+
+class NoTableError(ValueError):
+    """The rows hold no table of numbers."""
+
+
+@dataclass
+class Layout:
+    """Where a table starts, what its columns are, and how their cells are read."""
+
+    first: int  # the first row of data
+    width: int  # the cells up to the last value of a usual row
+    columns: list[Column]
+    readers: list[NumberReader | ClockReader]
+    notes: list[str] = field(default_factory=list)
+    hint: str = ""
+
+
+def usual_pattern(rows: Sequence[Row]) -> tuple[dict[int, Kind], int]:
+    """The columns that hold values in most rows with two or more, and how many rows do so."""
+    patterns = Counter(
+        tuple((i, kind) for i, kind in enumerate(map(kind_of, row)) if kind in VALUES)
+        for row in rows
+    )
+    tables = [(count, len(pattern), pattern) for pattern, count in patterns.items()]
+    tables = [table for table in tables if table[1] > 1]
+    count, _, pattern = max(tables, key=lambda table: table[:2], default=(0, 0, ()))
+    return dict(pattern), count
+
+
+def find_layout(
+    rows: Sequence[Row], decimal: str | None, likely_marks: str = "", word: str = "line"
+) -> Layout:
+    """The layout of the table in `rows`, which are the first of a file, blank ones included."""
+    require_few_columns(max(map(len, rows), default=0))
+    pattern, count = usual_pattern(rows)
+    if not pattern:
+        raise NoTableError(
+            f"no table was found: none of its first {word}s holds two or more numbers. "
+            f"A log needs a column each for the input and the output, and a {word} for each sample"
+        )
+    if count < 8 and len(pattern) >= 16:
+        raise NoTableError(f"its signals seem to run along {word}s: save each down one column")
+    beside = _has_settings_beside(rows)
+    # Where the data leaves the first column empty, a word there labels a setting.
+    labelled = not beside and 2 * sum(not _filled(row[0]) for row in rows if _width(row)) > count
+    is_data = [
+        _is_data(row, pattern) and not (labelled and kind_of(row[0]) is Kind.TEXT) for row in rows
+    ]
+    run = _first_run(rows, pattern, is_data)
+    header = _header_rows(rows[: run + 1], pattern, is_data)
+    first = header[-1] + 1 if header else _first_of_block(rows, pattern, is_data, run)
+    while not any(map(_filled, rows[first])) and first < run:
+        first += 1
+
+    body = [row for row, data in zip(rows[first:], is_data[first:], strict=True) if data]
+    width = max(_width(row) for row in [*body[:1], *(rows[i] for i in header), rows[run]])
+    width = max(width, Counter(map(_width, body or [rows[run]])).most_common(1)[0][0])
+    samples = [[row[i] for row in body if i < len(row)] for i in range(width)]
+    marks = decimal_marks(cell for i in pattern for cell in samples[i]) or set(likely_marks)
+    readers = [
+        ClockReader(sample) if _holds_clocks(sample) else NumberReader(sample, marks, decimal)
+        for sample in samples
+    ]
+    titles = _titles_beside(rows, width) if beside else _titles([rows[i] for i in header], width)
+    dt = sample_time_in(rows[: 20 if beside else first], [t[0] for t in titles], samples)
+    columns = [
+        Column(name, reader.unit, aliases, dt=dt, clock=True)
+        if isinstance(reader, ClockReader)
+        else Column(name, reader.unit or unit, aliases, dt=dt)
+        for (name, unit, aliases), reader in zip(titles, readers, strict=True)
+    ]
+    layout = Layout(first, max(pattern) + 1, columns, readers)
+    if stray := [i for i in range(first) if is_data[i] and i not in header]:
+        why = "they come before the header" if header else "they are incomplete"
+        layout.notes.append(f"the numbers up to {word} {stray[-1] + 1} were left out, as {why}")
+    above = [i for i in range(first) if any(map(_filled, rows[i]))]
+    if above and not header and not beside:
+        layout.hint = f"The text in {word} {above[-1] + 1} does not have one name for each column"
+    return layout
+
+
+def _filled(cell: Cell) -> bool:
+    return kind_of(cell) is not Kind.BLANK
+
+
+def _width(row: Row) -> int:
+    return max((i + 1 for i, cell in enumerate(row) if _filled(cell)), default=0)
+
+
+def _kinds(row: Row, pattern: dict[int, Kind]) -> list[Kind]:
+    return [kind_of(row[i]) if i < len(row) else Kind.BLANK for i in pattern]
+
+
+def _holds_clocks(sample: Row) -> bool:
+    kinds = Counter(map(kind_of, sample))
+    return kinds[Kind.CLOCK] > kinds[Kind.NUMBER] + kinds[Kind.TEXT]
+
+
+def _has_settings_beside(rows: Sequence[Row]) -> bool:
+    """Tektronix writes its settings in three columns to the left of each channel's samples."""
+    row = next((row for row in rows if any(map(_filled, row))), ())
+    return len(row) > 4 and keyword(str(row[0])) == "recordlength" and kind_of(row[3]) in VALUES
+
+
+def _is_data(row: Row, pattern: dict[int, Kind]) -> bool:
+    kinds = _kinds(row, pattern)
+    pairs = zip(kinds, pattern.values(), strict=True)
+    return any(kind in VALUES for kind in kinds) and all(
+        kind in (usual, Kind.NUMBER, Kind.BLANK, Kind.MISSING) for kind, usual in pairs
+    )
+
+
+def _first_run(rows: Sequence[Row], pattern: dict[int, Kind], is_data: list[bool]) -> int:
+    """The row that starts the first run of complete rows, or the longest if all are short."""
+    best, start, length = (0, 0), 0, 0
+    for i, row in enumerate(rows):
+        if is_data[i] and _kinds(row, pattern) == list(pattern.values()):
+            start, length = (start if length else i), length + 1
+            best = max(best, (length, -start))
+            if length == _RUN:
+                break
+        elif any(map(_filled, row)):
+            length = 0
+    return -best[1]
+
+
+def _header_rows(rows: Sequence[Row], pattern: dict[int, Kind], is_data: list[bool]) -> list[int]:
+    """The rows of names and units, given the rows up to the first of a run of data."""
+    run = len(rows) - 1
+    found: list[int] = []
+    for i in reversed(range(run)):
+        if not is_data[i] and _is_header(rows[i], pattern):
+            found.insert(0, i)
+        elif found and any(map(_filled, rows[i])):
+            break
+    # Channel numbers make a header such as "x-axis,1,2", and pandas writes "0,1,2".
+    top = found[0] if found else run
+    above = [i for i in range(top) if any(map(_filled, rows[i]))]
+    if above and _numbers_channels(rows[above[-1]], pattern):
+        found.insert(0, above[-1])
+    elif not found and list(rows[run]) == [str(i) for i in range(max(len(rows[run]), 3))]:
+        found = [run]
+    return found[-_HEADER_ROWS:]
+
+
+def _is_header(row: Row, pattern: dict[int, Kind]) -> bool:
+    kinds = _kinds(row, pattern)
+    if len(row) <= max(pattern) and not _is_unit_row(row):
+        return False
+    if any(kind is Kind.NUMBER for kind in kinds):
+        numbers = [row[i] for i, kind in zip(pattern, kinds, strict=True) if kind is Kind.NUMBER]
+        known = sum(keyword(split_unit(str(cell))[0]) in _KNOWN_NAMES for cell in row)
+        return known > 0 and len(numbers) < len(kinds) / 2 and all(map(_is_whole, numbers))
+    words = sum(kind in (Kind.TEXT, Kind.QUANTITY) for kind in kinds)
+    return words > len(kinds) / 2 or (words > 0 and _is_unit_row(row))
+
+
+def _is_whole(cell: Cell) -> bool:
+    return str(cell).strip().removesuffix(".0").isdecimal()
+
+
+def _numbers_channels(row: Row, pattern: dict[int, Kind]) -> bool:
+    cells = [row[i] for i in pattern if i < len(row)]
+    starts_well = len(cells) == len(pattern) and keyword(str(cells[0])) in {"", "x", *TIME_NAMES}
+    channels = [cell for cell in cells[1:] if kind_of(cell) is Kind.NUMBER]
+    numbers = [float(cell) for cell in channels if _is_whole(cell)]
+    rising = numbers == sorted(set(numbers)) and len(numbers) == len(channels)
+    return starts_well and rising and bool(numbers) and numbers[0] <= 4 and numbers[-1] <= 64
+
+
+def _first_of_block(
+    rows: Sequence[Row], pattern: dict[int, Kind], is_data: list[bool], run: int
+) -> int:
+    """Where data without a header starts: at the first row that has every column."""
+    return next(i for i in range(run + 1) if is_data[i] and len(rows[i]) > max(pattern))
+
+
+def _is_unit_row(row: Row) -> bool:
+    words = [str(cell) for cell in row if kind_of(cell) is Kind.TEXT]
+    if any(keyword(word) in _KNOWN_NAMES for word in words if not is_unit(word)):
+        return False
+    units = [word for word in words if is_unit(word) or keyword(word) in COUNTERS]
+    return bool(units) and (2 * len(units) > len(words) or bool(seconds_per(words[0])))
+
+
+def _titles(header: Sequence[Row], width: int) -> list[tuple[str, str, tuple[str, ...]]]:
+    """Each column's name, unit and other names."""
+    lines = [[_text(row[i]) if i < len(row) else "" for i in range(width)] for row in header]
+    blank = [""] * width
+    units = lines.pop() if len(lines) > 1 and _is_unit_row(lines[-1]) else blank
+
+    def merit(line: list[str]) -> tuple[int, int]:
+        return sum(keyword(split_unit(name)[0]) in _KNOWN_NAMES for name in line), len(set(line))
+
+    names = max(reversed(lines), key=merit, default=blank)
+    if units is blank and lines and names is not lines[-1]:
+        units = [unit if is_unit(unit) else "" for unit in lines[-1]]
+    titles = []
+    for i in range(width):
+        others = [line[i] for line in [*lines, units] if line is not names and line[i]]
+        unit = units[i].strip("()[]")
+        if names[i] and unit:
+            others.append(f"{names[i]} ({unit})")
+        titles.append((names[i], unit, tuple(others)))
+    return titles
+
+
+def _text(cell: Cell) -> str:
+    return re.sub(r"\s+", " ", cell).strip() if isinstance(cell, str) else f"{cell:g}"
+
+
+def _titles_beside(rows: Sequence[Row], width: int) -> list[tuple[str, str, tuple[str, ...]]]:
+    titles: list[tuple[str, str, tuple[str, ...]]] = [("", "", ())] * width
+    for left in (i for i, cell in enumerate(rows[0]) if keyword(str(cell)) == "recordlength"):
+        settings = {_text(row[left]): _text(row[left + 1]) for row in rows[:20] if row[left + 1 :]}
+        titles[left + 3 : left + 5] = [("Time", "s", ()), (settings.get("Source", ""), "", ())]
+    return titles[:width]

@@ -1,0 +1,161 @@
+"""From time stamps to a uniform grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fotf_ext.data.values import Signal
+
+JITTER = 0.125  # of a sample, either way: a stamp this close to the grid counts as on it
+_DRIFT_LAG = 20  # samples over which a wandering clock must stay within that jitter
+_REPEATS = 0.1  # the share of repeated stamps from which the clock, not the log, is at fault
+_AGREEMENT = 0.02
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where each row falls on a uniform grid."""
+
+    position: Signal  # in samples from the first row, never decreasing
+    dt: float
+    note: str = ""
+    stride: float = 1.0  # the largest usual step between rows, in samples
+
+    @property
+    def count(self) -> int:
+        """The number of samples."""
+        return int(self.position[-1] + 0.5) + 1
+
+
+def plan_grid(stamps: Signal, dt: float | None) -> Grid:
+    """Place rows by their stamps, which never decrease and are not all equal.
+
+    Evenly spaced rows become one sample each, `dt` apart if that is given. Others are resampled.
+    """
+    stamps = stamps - stamps[0]
+    grid = _coarse(stamps, dt) or _even(stamps) or _jittered(stamps)
+    if grid is None:
+        return _uneven(stamps, dt)
+    if dt is None:
+        return grid
+    note = grid.note
+    if abs(grid.dt / dt - 1) > _AGREEMENT:
+        note = (
+            f"the rows were taken as dt = {dt:g} s apart, as given, although their time stamps "
+            f"are {grid.dt:g} s apart. Leave dt out to follow the stamps"
+        )
+    return Grid(grid.position, dt, note)
+
+
+def advances_evenly(stamps: Signal) -> bool:
+    """Whether nearly all steps are near the usual one."""
+    steps = np.diff(stamps[np.isfinite(stamps)])
+    usual = np.median(steps) if len(steps) else 0
+    return bool(usual > 0 and np.mean(np.abs(steps - usual) <= 0.25 * usual) >= 0.9)
+
+
+def _coarse(stamps: Signal, dt: float | None) -> Grid | None:
+    """Rows that come faster than their clock ticks, or that were stamped in bursts."""
+    steps = np.diff(stamps)
+    mean = stamps[-1] / len(steps)
+    ticks = np.flatnonzero(steps > 0.1 * mean) + 1
+    if len(ticks) > (1 - _REPEATS) * len(steps) or len(ticks) < 2:
+        return None
+    period, wander = _fit(ticks.astype(float), stamps[ticks])
+    allowed = 0.5 * np.quantile(steps[ticks - 1], 0.95) + period
+    ends = np.abs(period * len(steps) - stamps[-1])
+    regular = np.ptp(wander) <= allowed and ends <= 2 * allowed
+    if not regular and (dt is None or abs(mean / dt - 1) > 0.1):
+        return None
+    note = (
+        f"the time stamps repeat or come in bursts, so the rows were taken as evenly spaced, "
+        f"{dt or period:g} s apart. Give dt if you know it better"
+    )
+    return Grid(np.arange(len(stamps), dtype=float), period, note)
+
+
+def _even(stamps: Signal) -> Grid | None:
+    """Rows on a grid, but for slight jitter, rounded stamps and missing or repeated rows."""
+    steps = np.diff(stamps)
+    if np.mean(steps == 0) > _REPEATS:
+        return None
+    position = np.arange(len(stamps), dtype=float)
+    period, wander = _fit(position, stamps)
+    # Stamps rounded to a tick step by two values a tick apart, and stay within a tick of the line.
+    tick = np.ptp(steps)
+    longer = steps > steps.min() + tick / 2
+    two_values = np.allclose(steps, steps.min() + tick * longer, rtol=0, atol=0.01 * tick)
+    unlike_gaps = tick < 0.75 * steps.min() or (longer.mean() > 0.2 and tick < 1.5 * steps.min())
+    if two_values and unlike_gaps and np.ptp(wander) <= 1.5 * tick:
+        return Grid(position, period)
+    position[1:] = np.cumsum(np.round(steps / _usual_step(steps)))
+    period, wander = _fit(position, stamps)
+    lag = min(_DRIFT_LAG, len(steps))
+    slip = max(np.abs(np.diff(wander)).max(), np.abs(wander[lag:] - wander[:-lag]).max())
+    return Grid(position, period) if slip <= 2 * JITTER * period else None
+
+
+def _jittered(stamps: Signal) -> Grid | None:
+    """Rows at a steady rate, with stamps too far from the grid to be ignored."""
+    steps = np.diff(stamps)
+    usual = _usual_step(steps)
+    slots = np.where(steps > 1.85 * usual, np.round(steps / usual), steps > 0.05 * usual)
+    period, wander = _fit(np.append(0, np.cumsum(slots)), stamps)
+    steady = np.mean(np.abs(steps / usual - 1) < 0.3) > 0.9 or np.ptp(wander) < 1.5 * period
+    if not steady or np.mean(slots == 1) < 0.75:
+        return None
+    position = stamps / period
+    offset = np.median(wander - wander[0]) / period
+    position -= np.clip(offset, -0.49, 0.49)
+    on_grid = np.abs(position - np.round(position)) <= JITTER
+    if on_grid.mean() > 0.9:
+        position = np.maximum.accumulate(np.where(on_grid, np.round(position), position))
+    return Grid(position, period, _resampled(steps, period))
+
+
+def _uneven(stamps: Signal, dt: float | None) -> Grid:
+    """Rows with no steady rate, as from a variable-step solver."""
+    steps = np.diff(stamps)
+    dt = dt or float(f"{max(_usual_step(steps), steps.mean() / 4):.2g}")
+    # Long steps are part of such a record, so only one far beyond the others is a gap.
+    stride = max(1.0, float(np.quantile(steps[steps > 0], 0.95, method="lower")) / dt)
+    return Grid(stamps / dt, dt, _resampled(steps, dt), stride)
+
+
+def _resampled(steps: Signal, dt: float) -> str:
+    return (
+        f"the time steps vary from {steps.min():.3g} to {steps.max():.3g} s, "
+        f"so the record was resampled every {dt:g} s"
+    )
+
+
+def _usual_step(steps: Signal) -> float:
+    median = np.quantile(steps[steps > 0], 0.5, method="lower")
+    return float(steps[np.abs(steps - median) < 0.5 * median].mean())
+
+
+def _fit(position: Signal, stamps: Signal) -> tuple[float, Signal]:
+    """The roundest period that the stamps allow, and how they wander about its line."""
+    position, stamps = position - position.mean(), stamps - stamps.mean()
+    slope = float(position @ stamps / (position @ position))
+    scatter = np.ptp(stamps - slope * position)
+    doubt = max(min(scatter, slope) / np.ptp(position) / 2, 1e-12 * slope)
+    candidates = (
+        period
+        for digits in range(14)
+        for period in (float(f"{slope:.{digits}e}"), 1 / float(f"{1 / slope:.{digits}e}"))
+    )
+    period = next((p for p in candidates if abs(p - slope) <= doubt), slope)
+    return period, stamps - period * position
+
+
+def resample(position: Signal, values: Signal, at: Signal, commanded: bool) -> Signal:
+    """`values`, known at `position`, at the samples `at`. The last of a repeated position counts.
+
+    A commanded signal that moves in steps is held, so that no level is invented.
+    """
+    last = np.append(np.diff(position) > 0, True)
+    position, values = position[last], values[last]
+    if commanded and len(values) > 1 and np.mean(np.diff(values) == 0) > 0.25:
+        return values[np.maximum(np.searchsorted(position, at + 0.499, side="right") - 1, 0)]
+    return np.interp(at, position, values)

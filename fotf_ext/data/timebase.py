@@ -1,0 +1,60 @@
+"""The unit of a time column."""
+
+from typing import Any
+
+import numpy as np
+
+from fotf_ext.data.columns import stems, unit_of
+from fotf_ext.data.table import Column
+from fotf_ext.data.values import Signal, shown
+from fotf_ext.data.vocabulary import COUNTERS, keyword, seconds_per
+
+_UNITS = "s, ms, us, ns, min, h or d"
+_UNIX_SECONDS = (9.4e8, 4.2e9)  # the years 2000 to 2100
+_DAY_NUMBERS = ((36_526, 73_051), (730_486, 767_011))  # the same years in Excel and in MATLAB
+
+
+def checked_time_unit(time_unit: Any) -> float | None:
+    """The seconds in the user's `time_unit`."""
+    if time_unit is None:
+        return None
+    if not isinstance(time_unit, str) or not (seconds := seconds_per(time_unit)):
+        raise ValueError(f"time_unit must be {_UNITS}, not {shown(time_unit)}")
+    return seconds
+
+
+def counts_samples(column: Column) -> bool:
+    """Whether a column numbers the samples instead of timing them."""
+    unit = unit_of(column)
+    named = keyword(unit) in COUNTERS or (not unit and bool(stems(column) & COUNTERS))
+    return named and not column.clock
+
+
+def time_scale(column: Column, stamps: Signal, what: str) -> tuple[float, str]:
+    """The seconds in one unit of a time column, and the doubt about it, if there is any."""
+    unit = unit_of(column)
+    if seconds := seconds_per(unit):
+        return seconds, ""
+    if keyword(unit) and not keyword(unit).startswith(("ch", "utc")):
+        raise ValueError(f"{what} has the unknown unit {shown(unit)}: set time_unit to {_UNITS}")
+    stamps = stamps[np.isfinite(stamps)]
+    if len(stamps) < 2:
+        return 1.0, ""
+    step = float(np.median(np.diff(stamps)))
+    for seconds in (1.0, 1e-3, 1e-6, 1e-9):
+        # Microseconds since a start can be as large as seconds since 1970, but step by more.
+        if _UNIX_SECONDS[0] < stamps[0] * seconds < _UNIX_SECONDS[1] and step * seconds < 100:
+            return seconds, ""
+    in_days = any(low < stamps[0] < high for low, high in _DAY_NUMBERS)
+    if in_days and 0 < step < 0.01 and _is_round(step * 86400) and not _is_round(step):
+        raise ValueError(f"{what} looks like day numbers: set time_unit to d, or to s if it is not")
+    if step >= 5 and np.array_equal(stamps, np.round(stamps)):
+        return 1.0, (
+            f"{what} states no unit, so its steps of {step:g} were read as seconds. "
+            "Set time_unit to ms or us if they are not, or to s if they are"
+        )
+    return 1.0, ""
+
+
+def _is_round(number: float) -> bool:
+    return abs(float(f"{number:.1e}") / number - 1) < 1e-3

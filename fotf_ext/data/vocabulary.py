@@ -1,0 +1,110 @@
+"""What the words in headers mean: units of time, the usual names of signals, sample times."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_TIME_UNITS = {
+    1e-12: "ps picosecond picoseconds",
+    1e-9: "ns nsec nanos nanosec nanosecond nanoseconds",
+    1e-6: "us μs usec μsec micros microsec microsecond microseconds мкс",
+    1e-3: "ms msec msecs milli millis millisec millisecs millisecond milliseconds мс 毫秒",
+    1.0: "s sec secs second seconds sek sekunde sekunden seg segundos seconde secondes с сек 秒",
+    60.0: "min mins minute minutes minuten minutos мин",
+    3600.0: "h hr hrs hour hours",
+    86400.0: "d day days",
+}
+_SECONDS = {word: seconds for seconds, words in _TIME_UNITS.items() for word in words.split()}
+_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9} | {
+    prefix + stem: factor
+    for prefix, factor in (("", 1.0), ("k", 1e3), ("m", 1e6), ("g", 1e9))
+    for stem in ("s/s", "sa/s", "sps", "samples/s")
+}
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+ROLE_NAMES = {
+    "input": _words("u uk input plantinput control controlinput controlsignal mv op co"),
+    "output": _words("y yk output plantoutput measurement measured pv processvalue"),
+    "reference": _words("r rk ref reference setpoint sp yr yref ysp"),
+}
+TIME_NAMES = _words(
+    "t time times timestamp timestamps tout elapsed elapsedtime timeelapsed reltime relativetime "
+    "datetime xvalue xaxis zeit temps tiempo tempo tijd tid czas время 时间 時間"
+)
+COUNTERS = _words("sequence counter count sample samples index n k tick ticks")
+_PERIODS = _words(
+    "dt ts tinc xinc tinterval deltax deltat increment xincrement hresolution timestep "
+    "sampletime samplingtime sampleperiod samplingperiod sampleinterval samplinginterval"
+)
+_RATES = _words("fs samplerate samplingrate samplefrequency samplingfrequency")
+_OTHER_UNITS = _words(
+    "v mv kv volt volts a ma amp amps ampere w kw % c °c degc k °f degf deg ° rad rad/s rpm hz "
+    "m cm mm m/s n nm pa kpa bar mbar psi l/min kg g ohm counts value unit units"
+)
+_BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
+_SUFFIXED = re.compile(r"(.+?)(?:[\s_,/.-]+(?:in[\s_]+)?|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)")
+_GLUED = re.compile(r"(time|timestamp|elapsed)(.+)", re.IGNORECASE)
+
+
+def folded(text: str) -> str:
+    """`text` without the differences of case, spacing and Unicode form."""
+    return "".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def keyword(text: str) -> str:
+    """`text` reduced to its letters and digits, for looking it up among the usual names."""
+    return re.sub(r"[\W_]+", "", folded(text))
+
+
+def seconds_per(unit: str) -> float | None:
+    """The seconds in one `unit`, or None if it is not a unit of time."""
+    return _SECONDS.get(folded(unit).strip("()[]{}.").removeprefix("in"))
+
+
+def is_unit(text: str) -> bool:
+    """Whether a header's cell reads as a unit rather than a name."""
+    word = folded(text)
+    return word in _SECONDS or word in _OTHER_UNITS or word[:1] + word[-1:] in ("()", "[]")
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """The name and the unit in headers such as "Speed [rpm]", "time_ms" and "millis()"."""
+    header = header.strip()[:200].removesuffix("()")
+    if (match := _BRACKETED.fullmatch(header)) and match[1] and not re.search(r"^\d|:$", match[2]):
+        return match[1], match[2].strip()
+    for pattern in (_SUFFIXED, _GLUED):
+        match = pattern.fullmatch(header)
+        if match and keyword(header) != "times" and _is_time_or_rate(match[2]):
+            return match[1], match[2]
+    return header, ""
+
+
+def _is_time_or_rate(unit: str) -> bool:
+    return seconds_per(unit) is not None or folded(unit) in _HERTZ
+
+
+def states_sample_time(name: str) -> bool:
+    """Whether a setting called `name` is a sample time or a sample rate."""
+    return bool({keyword(name), keyword(split_unit(name)[0])} & (_PERIODS | _RATES))
+
+
+def stated_sample_time(settings: Iterable[tuple[str, float, str]]) -> float | None:
+    """The sample time that (name, value, unit) settings agree on, or None."""
+    found = []
+    for name, value, unit in settings:
+        if not states_sample_time(name) or not 0 < value < math.inf:
+            continue
+        if keyword(name) not in _PERIODS | _RATES:
+            name, unit = split_unit(name)[0], unit or split_unit(name)[1]
+        if keyword(name) in _RATES and (not unit or folded(unit) in _HERTZ):
+            found.append(1 / (value * _HERTZ[folded(unit or "hz")]))
+        elif seconds := seconds_per(unit or "s"):
+            found.append(value * seconds)
+        else:
+            return None
+    return found[0] if found and max(found) <= 1.001 * min(found) else None
