@@ -7,12 +7,15 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from fotf_ext.systems import responses
 from fotf_ext.systems.approximations import Approximation, Oustaloup
 from fotf_ext.systems.base import ExactResponse
 from fotf_ext.systems.checks import Complex, Real, as_gain
 from fotf_ext.systems.realisation import Rule, realise
+from fotf_ext.systems.roots import principal_roots
 from fotf_ext.systems.sampled import SampledSystem
 from fotf_ext.systems.terms import Ratio, Terms
+from fotf_ext.systems.winding import count_right_of
 
 
 def _view(side: str, field: str) -> Any:
@@ -76,6 +79,25 @@ class FOTF(ExactResponse):
 
     def feedback(self, other: Any = 1, sign: float = -1) -> FOTF:
         return self._of(self._ratio.feedback(as_ratio(other), sign))
+
+    def step_response(self, timepts: Any) -> ct.TimeResponseData:
+        times = responses.checked_times(timepts)
+        outputs = responses.transient(self._ratio, responses.STEP, times)
+        return ct.TimeResponseData(times, outputs, None, np.ones(len(times)), issiso=True)
+
+    def forced_response(self, timepts: Any, inputs: Any) -> ct.TimeResponseData:
+        times, inputs = responses.checked_times(timepts), np.asarray(inputs, float)
+        outputs = responses.forced(self._ratio, responses.sample_time(times), inputs)
+        return ct.TimeResponseData(times, outputs, None, inputs, issiso=True)
+
+    def poles(self) -> Complex:
+        return principal_roots(self._ratio.den, "poles")
+
+    def zeros(self) -> Complex:
+        return principal_roots(self._ratio.num, "zeros")
+
+    def is_stable(self) -> bool:
+        return count_right_of(self._ratio.den, 0.0) == 0
 
     def to_ss(self, approximation: Approximation | None = None) -> ct.StateSpace:
         return realise([self._ratio], approximation or Oustaloup(), Rule()).to_ss(0)

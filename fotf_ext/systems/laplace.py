@@ -1,0 +1,157 @@
+"""The inverse Laplace transform of a fractional system, by the Bromwich integral.
+
+y(t) = e^(σt)/π · Re ∫ F(σ + jω)·e^(jωt) dω, on a line just right of every pole. No pole is
+located, so repeated poles, branch points and the endless poles of a delay loop need no cases.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from fotf_ext.systems.asymptotes import limit
+from fotf_ext.systems.checks import Complex, Real
+from fotf_ext.systems.echoes import Echoes, quotient
+from fotf_ext.systems.panels import Panels
+from fotf_ext.systems.terms import Ratio, Terms
+
+WINDOW = 32.0  # ratio of the longest to the shortest time that share one line
+SAME_TIME = 1e-13
+_POINTS = chebyshev.chebpts2(33)
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1)).T
+
+
+class Inverse:
+    """The function of time whose transform is ratio/s^power, for times up to `horizon`.
+
+    `growth` bounds the real parts of the poles, to within 1/(2·horizon).
+    """
+
+    def __init__(self, ratio: Ratio, power: int, horizon: float, growth: float) -> None:
+        self.ratio, self.power, self.horizon, self.growth = ratio, power, horizon, growth
+        self.sources = ratio.num.by_delay()
+        self.lines: dict[tuple[float, int], _Line] = {}
+
+    def __call__(self, times: Real, span: float = 0.0) -> Real:
+        """Values at rising `times`; with a `span`, the mean slope over that span before each."""
+        total = np.zeros(len(times))
+        for delay, num in self.sources.items():
+            since = times - delay
+            since[abs(since) <= SAME_TIME * delay] = 0.0
+            if not span:
+                total[since == 0] += self._initial_value(num)
+            started = np.flatnonzero(since > 0)
+            windows = ((math.log(self.horizon) - np.log(since[started])) / math.log(WINDOW)).astype(
+                int
+            )
+            for window in np.unique(windows):
+                if (delay, window) not in self.lines:
+                    longest = self.horizon * WINDOW ** -float(window)
+                    part = Ratio(num, self.ratio.den)
+                    self.lines[delay, window] = _Line(part, self.power, longest, self.growth)
+                own = started[windows == window]
+                total[own] += self.lines[delay, window](since[own], span)
+        return total
+
+    def _initial_value(self, num: Terms) -> float:
+        """The limit of s·F(s) as s → ∞, leaving out a Dirac impulse."""
+        prompt = self.ratio.den.by_delay()[0.0]
+        if self.power == 0 and num.orders[0] == prompt.orders[0]:
+            num = num + prompt * Terms.merged(-num.coefficients[0] / prompt.coefficients[0])
+        if not len(num):
+            return 0.0
+        order = num.orders[0] - prompt.orders[0] - self.power + 1
+        return limit(num.coefficients[0] / prompt.coefficients[0], order)
+
+
+class _Line:
+    """The integral along one line, which serves the times from longest/WINDOW to `longest`."""
+
+    def __init__(self, ratio: Ratio, power: int, longest: float, growth: float) -> None:
+        clearance = 2 / longest
+        self.sigma, self.power = growth + clearance, power
+        self.echoes = Echoes(ratio, self.sigma, clearance)
+
+        def whole(omega: Real) -> tuple[Complex, Real]:
+            values, error = quotient(ratio.num, ratio.den, np.log(self.sigma + 1j * omega), power)
+            return values[None], error
+
+        def by_echo(omega: Real) -> tuple[Complex, Real]:
+            return self.echoes(np.log(self.sigma + 1j * omega), power)
+
+        edges, start = np.r_[0.0, clearance * 2.0 ** np.arange(-1, 57)], self.echoes.start
+        self.high = Panels(by_echo, np.r_[start, edges[edges > 1.2 * start]], clearance / 4)
+        self.low = None
+        if start:
+            self.low = Panels(whole, np.r_[edges[1.2 * edges < start], start], clearance / 4)
+        self.size = float(abs(whole(edges[:8])[0][0]) @ np.diff(edges[:9]))
+
+    def __call__(self, times: Real, span: float) -> Real:
+        def mean_slope(t: Real) -> Real:
+            before, rise = t - span, self._damped(t)
+            begun = before > SAME_TIME * t
+            rise[begun] -= self._damped(before[begun]) * math.exp(-self.sigma * span)
+            return rise / span
+
+        function = mean_slope if span else self._damped
+        breaks = np.union1d(self.echoes.delays, self.echoes.delays + span)
+        damped = _interpolated(function, times, breaks, 3e-14 * self.size / (span or 1))
+        return damped * np.exp(self.sigma * times)
+
+    def _damped(self, times: Real) -> Real:
+        """y(t)·e^(−σt)."""
+        if not len(times):
+            return np.zeros(0)
+        since = times - self.echoes.delays[:, None]
+        # At an echo's own instant, take its limit from the left and add its jump.
+        arriving = abs(since) <= SAME_TIME * times
+        total = self.high.fourier(np.where(arriving, -SAME_TIME * times, since), open_ended=True)
+        if self.low:
+            total += self.low.fourier(times[None], open_ended=False)
+        damped = total.real / np.pi
+        for k, i in zip(*np.nonzero(arriving), strict=True):
+            echo = self.echoes.series[k]
+            if abs(echo.order - self.power + 1) < 1e-12:
+                damped[i] += echo.coefficient * math.exp(-self.sigma * times[i])
+        return damped
+
+
+def _interpolated(
+    function: Callable[[Real], Real], times: Real, breaks: Real, noise: float
+) -> Real:
+    """`function` at rising `times`, by Chebyshev interpolation wherever that is cheaper.
+
+    The function may be singular at `breaks`, so pieces are kept short just after each.
+    """
+    result, direct = np.empty(len(times)), np.zeros(len(times), bool)
+    pending = [(0, len(times))]
+    while pending:
+        pieces = []
+        while pending:
+            start, stop = pending.pop()
+            first, last = times[start], times[stop - 1]
+            latest_break = breaks[np.searchsorted(breaks, last * (1 + SAME_TIME)) - 1]
+            if stop - start <= 2 * len(_POINTS) or first == last:
+                direct[start:stop] = True
+            elif last - first > 6 * (first - latest_break):
+                pending += _halves(start, stop)
+            else:
+                pieces.append((start, stop, (first + last) / 2, (last - first) / 2))
+        if not pieces:
+            break
+        nodes = np.concatenate([middle + half * _POINTS for _, _, middle, half in pieces])
+        values = function(nodes).reshape(len(pieces), -1)
+        for (start, stop, middle, half), own in zip(pieces, values, strict=True):
+            series = own @ _TO_CHEBYSHEV
+            if abs(series[-5:]).max() <= 1e-11 * abs(own).max() + noise:
+                result[start:stop] = chebyshev.chebval((times[start:stop] - middle) / half, series)
+            else:
+                pending += _halves(start, stop)
+    result[direct] = function(times[direct])
+    return result
+
+
+def _halves(start: int, stop: int) -> list[tuple[int, int]]:
+    middle = (start + stop) // 2
+    return [(start, middle), (middle, stop)]

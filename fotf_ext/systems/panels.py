@@ -1,0 +1,89 @@
+"""Functions of frequency as piecewise polynomials, and their Fourier integrals."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fotf_ext.systems.checks import Complex, Real
+
+NODES, WEIGHTS = legendre.leggauss(32)
+DEGREE = 24
+FAST = 24.0  # radians over half a panel, from which integration by parts replaces quadrature
+MAX_VALUES = 20_000_000
+_TO_LEGENDRE = np.linalg.inv(legendre.legvander(NODES, len(NODES) - 1)).T
+_DERIVATIVES = [legendre.legder(np.eye(DEGREE), m) for m in range(DEGREE)]
+_AT_ENDS = [np.array([legendre.legval(end, d) for d in _DERIVATIVES]).T for end in (-1.0, 1.0)]
+
+Sampler = Callable[[Real], tuple[Complex, Real]]
+
+
+class Panels:
+    """Several functions on shared panels, which are halved until a polynomial fits each.
+
+    `sample` returns the functions along a new first axis, and a bound on their rounding error.
+    Panels no wider than `finest` are known to fit.
+    """
+
+    def __init__(self, sample: Sampler, edges: Real, finest: float = 0.0) -> None:
+        left, right, kept = edges[:-1], edges[1:], []
+        while len(left):
+            middle, half = (left + right) / 2, (right - left) / 2
+            values, error = sample(middle[:, None] + half[:, None] * NODES)
+            if not np.isfinite(values).all():
+                raise ValueError("the response overflows; rescale the system's units")
+            misfit = abs(values @ _TO_LEGENDRE[:, DEGREE - 4 :]).max(axis=(0, 2))
+            allowed = 1e-13 * abs(values).max(axis=(0, 2)) + 8 * error.max(axis=1) + 1e-300
+            fits = (misfit <= allowed) | (2 * half <= np.maximum(finest, 1e-13 * abs(middle)))
+            kept.append((left[fits], right[fits], values[:, fits]))
+            if sum(part[2].size for part in kept) + 2 * values[:, ~fits].size > MAX_VALUES:
+                raise ValueError(
+                    "the frequency response is too intricate to integrate; ask for a shorter "
+                    "time, or approximate the delays with to_ss() or sample()"
+                )
+            left, right = np.r_[left[~fits], middle[~fits]], np.r_[middle[~fits], right[~fits]]
+        lefts, rights, parts = zip(*kept, strict=True)
+        rank = np.argsort(np.concatenate(lefts))
+        self.ends = np.array([np.concatenate(lefts)[rank], np.concatenate(rights)[rank]])
+        self.middles, self.halves = self.ends.mean(axis=0), np.diff(self.ends, axis=0)[0] / 2
+        self.values = np.concatenate(parts, axis=1)[:, rank]
+
+    def integrals(self) -> Complex:
+        """Each function's integral over each panel."""
+        return self.values @ WEIGHTS * self.halves
+
+    def fourier(self, times: Real, open_ended: bool) -> Complex:
+        """Σ_k ∫ f_k(ω)·exp(jω·times[k, i]) dω for each i, up to infinity if `open_ended`.
+
+        Where the exponential turns many times within a panel, integration by parts leaves only
+        terms at the panel's ends, and those of neighbours cancel. So the cost of a time does not
+        grow with the number of oscillations.
+        """
+        chunk = max(1, 2**17 // (len(times) * len(self.halves)))
+        if times.shape[1] > chunk:
+            starts = range(0, times.shape[1], chunk)
+            return np.concatenate(
+                [self.fourier(times[:, i : i + chunk], open_ended) for i in starts]
+            )
+        fast = np.zeros((*times.shape, len(self.halves) + 2), bool)
+        fast[..., 1:-1] = abs(times[..., None]) * self.halves >= FAST
+        fast[..., -1] = open_ended
+        inner, total = fast[..., 1:-1], np.zeros(times.shape[1], complex)
+
+        k, i, panel = np.nonzero(~inner)
+        t, half = times[k, i], self.halves[panel]
+        waves = np.exp(1j * (t * half)[:, None] * NODES[16:])
+        values = self.values[k, panel]
+        sums = (values[:, 16:] * waves + values[:, 15::-1] * waves.conj()) @ WEIGHTS[16:]
+        np.add.at(total, i, sums * half * np.exp(1j * t * self.middles[panel]))
+
+        for side, neighbour in enumerate([fast[..., :-2], fast[..., 2:]]):
+            k, i, panel = np.nonzero(inner & ~neighbour)
+            t = times[k, i]
+            derivatives = (self.values[k, panel] @ _TO_LEGENDRE[:, :DEGREE]) @ _AT_ENDS[side]
+            factor, series = 1j / (t * self.halves[panel]), np.zeros(len(t), complex)
+            for derivative in derivatives.T[::-1]:
+                series = series * factor + derivative
+            boundary = series * np.exp(1j * t * self.ends[side, panel]) / (1j * t)
+            np.add.at(total, i, boundary if side else -boundary)
+        return total

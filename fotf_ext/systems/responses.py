@@ -1,0 +1,101 @@
+"""Step, impulse and forced responses of the exact system."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.signal
+
+from fotf_ext.systems.asymptotes import excess_order
+from fotf_ext.systems.checks import Real, real_array
+from fotf_ext.systems.laplace import Inverse
+from fotf_ext.systems.realisation import require_causal
+from fotf_ext.systems.terms import Ratio
+from fotf_ext.systems.winding import growth_rate, top_ratios
+
+IMPULSE, STEP, RAMP = 0, 1, 2  # powers of 1/s
+LARGEST_EXPONENT = 650.0
+
+
+def checked_times(timepts: Any) -> Real:
+    """`timepts` as a rising array."""
+    times = real_array(timepts, "timepts")
+    if not len(times) or (np.diff(times) < 0).any():
+        raise ValueError("timepts must hold at least one time, in rising order")
+    return times
+
+
+def require_function(ratio: Ratio, power: int) -> None:
+    """Refuse a system whose response is no ordinary function of time."""
+    require_causal(ratio)
+    if np.isinf(top_ratios(ratio.den)).any():
+        raise ValueError(
+            "the system is of advanced type: a delayed term has the denominator's highest order, "
+            "so the response grows faster than any exponential; add a filter to the loop"
+        )
+    excess = excess_order(ratio)
+    if excess >= 1 or (excess > 0 and power == IMPULSE):
+        raise ValueError(
+            f"the system is improper by order {excess:g}, so its response holds impulses; "
+            "add a filter such as 1/(tau*s + 1)"
+        )
+
+
+def _growth(ratio: Ratio, horizon: float) -> float:
+    growth = growth_rate(ratio.den, 0.5 / horizon)
+    if growth * horizon > LARGEST_EXPONENT:
+        raise ValueError(
+            f"the system is unstable, and its response overflows before t = {horizon:g} s; "
+            "ask for a shorter time"
+        )
+    return growth
+
+
+def transient(ratio: Ratio, power: int, times: Real) -> Real:
+    """The response to 1/s^power, applied at t = 0, at rising `times`."""
+    require_function(ratio, power)
+    horizon = float(times[-1]) if times[-1] > 0 else 1.0
+    growth = _growth(ratio, horizon) if times[-1] > 0 else 0.0
+    return Inverse(ratio, power, horizon, growth)(times)
+
+
+def sample_time(times: Real) -> float:
+    """The step of an evenly spaced array of times."""
+    dt = (times[-1] - times[0]) / max(len(times) - 1, 1)
+    slack = 1e-5 * dt + 4 * np.spacing(abs(times).max())
+    if dt <= 0 or abs(np.diff(times) - dt).max() > slack:
+        raise ValueError(
+            "timepts must be two or more equally spaced times; resample the input with np.interp"
+        )
+    return float(dt)
+
+
+def forced(ratio: Ratio, dt: float, inputs: Real) -> Real:
+    """The response from rest to the straight lines through `inputs`.
+
+    That input is a step plus one ramp segment a sample, and a segment's response is the step
+    response averaged over a sample. So the only error is that of the inverse transform.
+    """
+    require_function(ratio, STEP)
+    times = dt * np.arange(len(inputs))
+    horizon, changes = float(times[-1]), np.diff(inputs)
+    growth = _growth(ratio, horizon)
+    outputs = np.zeros(len(inputs))
+    if inputs[0]:
+        outputs += inputs[0] * Inverse(ratio, STEP, horizon, growth)(times)
+    if changes.any():
+        mean_step = Inverse(ratio, RAMP, horizon, growth)(times[1:], span=dt)
+        outputs[1:] += _convolve(changes, mean_step, growth * dt)
+    return outputs
+
+
+def _convolve(first: Real, second: Real, growth: float) -> Real:
+    """The start of a convolution, whose early samples survive the growth of its late ones."""
+    result = np.zeros(len(first))
+    quiet = [int(np.argmax(signal != 0)) for signal in (first, second)]
+    count = len(first) - sum(quiet)
+    if count > 0:
+        damping = math.exp(-growth) ** np.arange(count)
+        damped = [x[k : k + count] * damping for x, k in zip((first, second), quiet, strict=True)]
+        result[-count:] = scipy.signal.convolve(*damped)[:count] / damping
+    return result
