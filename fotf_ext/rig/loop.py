@@ -1,0 +1,201 @@
+"""Open-loop and closed-loop experiments that end with the actuator safe, whatever happens."""
+
+import math
+import os
+import warnings
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fotf_ext.data import Experiment
+from fotf_ext.data.values import MAX_SAMPLES, Signal
+from fotf_ext.deploy import RealTimeController
+from fotf_ext.deploy.checks import Interval, finite, interval, positive, within_limits
+from fotf_ext.rig.daq import DAQ, RigError, note_unsafe
+from fotf_ext.rig.excitation import PRBS, Step, sampled
+from fotf_ext.rig.guard import Guard
+from fotf_ext.rig.recording import Recording
+from fotf_ext.rig.ticker import Ticker
+from fotf_ext.rig.timing import Timing
+from fotf_ext.rig.trial import Plan, Trial
+
+FilePath = str | os.PathLike[str]
+
+
+class TimedLoop:
+    """Runs experiments on a rig, one sample every `dt` seconds.
+
+    Each experiment settles at the operating point, records, and then sets the actuator to the
+    rig's safe value. So does any fault, which raises `RigError`, and any exception or signal.
+
+    Parameters
+    ----------
+    daq : DAQ
+        The rig. The loop does not close it.
+    dt : float
+        The sample time in seconds.
+    u0 : float, optional
+        The input at the operating point. The default is the rig's safe value.
+    settle : float, optional
+        Seconds at the operating point before recording. The default is as long as the record.
+    limits : (float, float), optional
+        Limits for the actuator, where they are narrower than the rig's own.
+    y_limits : (float, float), optional
+        The experiment stops if the plant's output leaves this range. Either end may be None.
+    timeout : float, optional
+        It stops if a sample comes this many seconds after it was due. The default is five sample
+        times, and at least 0.5.
+    stale_after : float, optional
+        It stops if the sensor gives the very same value for this many seconds. This is off by
+        default, because a quiet, coarse sensor does so too.
+
+    Attributes
+    ----------
+    timing : Timing
+        Jitter and overruns of the last experiment, even if a fault ended it.
+    """
+
+    def __init__(
+        self,
+        daq: DAQ,
+        dt: float,
+        *,
+        u0: float | None = None,
+        settle: float | None = None,
+        limits: Interval | None = None,
+        y_limits: Interval | None = None,
+        timeout: float | None = None,
+        stale_after: float | None = None,
+    ) -> None:
+        if not isinstance(daq, DAQ):
+            raise ValueError(
+                f"daq must be a DAQ, not a {type(daq).__name__}; wrap a model in SimulatedDAQ"
+            )
+        self._daq = daq
+        self._dt = positive("dt", dt)
+        rig_limits = interval("the rig's limits", daq.limits)
+        within_limits("the rig's safe value", daq.safe_value, rig_limits)
+        low, high = interval("limits", limits)
+        self._limits = max(low, rig_limits[0]), min(high, rig_limits[1])
+        if not self._limits[0] < self._limits[1]:
+            raise ValueError(f"the limits {limits} lie outside the rig's own, {rig_limits}")
+        self._u0 = within_limits("u0", daq.safe_value if u0 is None else u0, self._limits)
+        self._settle = None if settle is None else positive("settle", settle, or_zero=True)
+        if (self._settle or 0) > MAX_SAMPLES * self._dt:
+            raise ValueError(f"settle must be under {MAX_SAMPLES:,} sample times, not {settle:g} s")
+        self._y_limits = interval("y_limits", y_limits)
+        self._timeout = max(0.5, 5 * self._dt) if timeout is None else positive("timeout", timeout)
+        self._stale_after = (
+            math.inf if stale_after is None else positive("stale_after", stale_after)
+        )
+        self.timing = Timing()
+
+    def open_loop(
+        self,
+        signal: Step | PRBS | ArrayLike,
+        path: FilePath | None = None,
+        *,
+        gain: float = 1.0,
+        force: bool = False,
+    ) -> Experiment:
+        """Apply u = u0 + signal and record the response.
+
+        Parameters
+        ----------
+        signal : Step, PRBS or array_like
+            The input's change from the operating point; an array has one value for each tick.
+        path : path, optional
+            A CSV file, which gets each sample as it is taken.
+        gain : float
+            Scales the plant's gain: the actuator gets u0 + gain·(u − u0), and u is recorded.
+        force : bool
+            Overwrite `path` if it exists.
+
+        Returns
+        -------
+        Experiment
+        """
+        changes, gain = sampled(signal, self._dt), positive("gain", gain)
+        for extreme in (changes.min(), changes.max()):
+            # Rounded, so that 0.1 + 0.2 is within a limit of 0.3.
+            wanted = float(f"{self._u0 + gain * extreme:.14g}")
+            within_limits("u0 plus the signal", wanted, self._limits)
+        return self._conduct(Trial(self._plan(changes, gain)), path, force)
+
+    def closed_loop(
+        self,
+        controller: Any,
+        signal: Step | PRBS | ArrayLike,
+        path: FilePath | None = None,
+        *,
+        setpoint: float | None = None,
+        gain: float = 1.0,
+        force: bool = False,
+    ) -> Experiment:
+        """Close the loop with a controller, move its set-point, and record the response.
+
+        Parameters
+        ----------
+        controller : SampledSystem, or a discrete StateSpace or TransferFunction
+            Such as ``design.controller``, with this loop's sample time. It starts without a bump
+            and runs with the loop's limits. Check ``design.stability`` first.
+        signal : Step, PRBS or array_like
+            The set-point's change from the operating point.
+        path : path, optional
+            A CSV file, which gets each sample as it is taken.
+        setpoint : float, optional
+            Settle in closed loop at this output, as an integrating or unstable plant must. By
+            default the rig settles in open loop at u0, and the output there is the set-point.
+        gain : float
+            Scales the plant's gain: the actuator gets u0 + gain·(u − u0), and u is recorded.
+        force : bool
+            Overwrite `path` if it exists.
+
+        Returns
+        -------
+        Experiment
+            With the set-point as `r`.
+        """
+        changes, gain = sampled(signal, self._dt), positive("gain", gain)
+        low, high = (self._u0 + (limit - self._u0) / gain for limit in self._limits)
+        running = RealTimeController(controller, (low, high), self._u0)
+        if not math.isclose(running.dt, self._dt, rel_tol=1e-4):
+            raise ValueError(
+                f"the controller is made for a sample time of {running.dt:g} s, and the loop runs "
+                f"at {self._dt:g} s; make the loop with dt=controller.dt"
+            )
+        setpoint = None if setpoint is None else finite("setpoint", setpoint)
+        return self._conduct(Trial(self._plan(changes, gain), running, setpoint), path, force)
+
+    def _plan(self, changes: Signal, gain: float) -> Plan:
+        settling = len(changes) if self._settle is None else round(self._settle / self._dt)
+        return Plan(self._dt, self._u0, settling, changes, gain, self._limits, self._y_limits)
+
+    def _conduct(self, trial: Trial, path: FilePath | None, force: bool) -> Experiment:
+        with Recording(path, force) as recording, Guard(self._timeout) as guard:
+            ticker = Ticker(self._daq, guard, self._dt, self._timeout, self._stale_after)
+            fault = None
+            try:
+                self._daq.prepare(self._dt)
+                trial.run(ticker, lambda u: guard.call(self._daq.write, u), recording)
+            except BaseException as error:
+                fault = error
+                raise
+            finally:
+                self._make_safe(guard, fault)
+                self.timing = ticker.stopwatch.timing()
+        data = trial.experiment()
+        for message in data.warnings:
+            warnings.warn(message, stacklevel=3)
+        return data
+
+    def _make_safe(self, guard: Guard, fault: BaseException | None) -> None:
+        try:
+            guard.call(self._daq.make_safe)
+        except Exception as failure:
+            if fault is not None:
+                note_unsafe(fault, failure)
+                return
+            error = RigError("the rig failed as the experiment ended")
+            note_unsafe(error, failure)
+            raise error from failure

@@ -1,0 +1,124 @@
+"""The course of one experiment: settle, then record."""
+
+from array import array
+from collections.abc import Callable
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from fotf_ext.data import Experiment
+from fotf_ext.data.values import Signal
+from fotf_ext.deploy import RealTimeController
+from fotf_ext.deploy.checks import Interval
+from fotf_ext.rig.daq import RigError
+from fotf_ext.rig.recording import Recording
+from fotf_ext.rig.settling import OperatingPoint, final_part, level, operating_point
+from fotf_ext.rig.ticker import Ticker
+
+Write = Callable[[float], None]
+
+
+class Plan(NamedTuple):
+    """Checked settings. `settling` counts ticks, and `changes` has a value for each later one."""
+
+    dt: float
+    u0: float
+    settling: int
+    changes: Signal
+    gain: float
+    limits: Interval
+    y_limits: Interval
+
+
+class Trial:
+    """One experiment, in closed loop if there is a controller."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        controller: RealTimeController | None = None,
+        setpoint: float | None = None,
+    ) -> None:
+        self._plan, self._controller, self._setpoint = plan, controller, setpoint
+        self._point = OperatingPoint()
+        self._u = np.full(len(plan.changes), np.nan)
+        self._y = np.full(len(plan.changes), np.nan)
+
+    def run(self, ticker: Ticker, write: Write, recording: Recording) -> None:
+        """Settle and record, leaving the actuator wherever that ends."""
+        plan = self._plan
+        self._settle(ticker, write)
+        recording.begin(self._facts(), ["u", "y"] if self._controller is None else ["r", "u", "y"])
+        for k, y in ticker.samples(len(plan.changes)):
+            change = float(plan.changes[k])
+            if self._controller is None:
+                r, u = None, plan.u0 + change
+            else:
+                # With no settling, the set-point starts at the first measurement.
+                self._setpoint = y if self._setpoint is None else self._setpoint
+                r = self._setpoint + change
+                u = self._control(self._controller, r, y)
+            self._drive(write, u, y)
+            self._u[k], self._y[k] = u, y
+            recording.add(k * plan.dt, (u, y) if r is None else (r, u, y))
+
+    def experiment(self) -> Experiment:
+        """The finished record, with the ticks that were missed filled in."""
+        plan, point, notes = self._plan, self._point, []
+        ticks = np.arange(len(self._y))
+        taken = np.flatnonzero(np.isfinite(self._y))
+        u = self._u[taken[np.searchsorted(taken, ticks, side="right") - 1]]
+        y = np.interp(ticks, taken, self._y[taken])
+        if len(taken) < len(ticks):
+            notes.append(
+                f"{len(ticks) - len(taken)} of {len(ticks)} samples were missed; there the input "
+                "was held and the output is interpolated. Sample more slowly, or free the computer"
+            )
+        if point.drift:
+            notes.append(
+                f"the output had not settled: it moved by {point.drift:.3g} in the last fifth of "
+                "the settling time. Settle for longer"
+            )
+        r = None if self._setpoint is None else self._setpoint + plan.changes
+        data = Experiment(u, y, plan.dt, r, point.u0, point.y0, at_rest=point.at_rest)
+        return data._with_warnings(tuple(notes))
+
+    def _settle(self, ticker: Ticker, write: Write) -> None:
+        inputs, outputs = array("d"), array("d")
+        for k, y in ticker.samples(self._plan.settling):
+            u = self._plan.u0
+            if self._controller is not None and self._setpoint is not None:
+                if k == 0:
+                    self._controller.take_over(u, self._setpoint, y)
+                u = self._control(self._controller, self._setpoint, y)
+            self._drive(write, u, y)
+            inputs.append(u)
+            outputs.append(y)
+        self._point = operating_point(np.array(inputs), np.array(outputs))
+        if self._controller is not None and self._setpoint is None and outputs:
+            self._setpoint = level(final_part(np.array(outputs)))
+
+    def _control(self, controller: RealTimeController, r: float, y: float) -> float:
+        u = controller.update(r, y)
+        if controller.rejected:
+            raise RigError(f"the loop has diverged: the output is {y:g} and the input {u:g}")
+        return u
+
+    def _drive(self, write: Write, u: float, y: float) -> None:
+        plan = self._plan
+        low, high = plan.y_limits
+        if not low <= y <= high:
+            raise RigError(f"the output reached {y:g}, past its limits of {low:g} to {high:g}")
+        scaled = u if plan.gain == 1 else plan.u0 + plan.gain * (u - plan.u0)
+        write(min(max(scaled, plan.limits[0]), plan.limits[1]))
+
+    def _facts(self) -> dict[str, object]:
+        return {
+            "started": datetime.now().astimezone().isoformat(timespec="seconds"),
+            "dt": self._plan.dt,
+            "gain": self._plan.gain,
+            "u0": self._point.u0,
+            "y0": self._point.y0,
+            "at_rest": self._point.at_rest,
+        }
