@@ -29,7 +29,7 @@ class DeltaSystem(NamedTuple):
 
     def __call__(self, delta: Complex) -> Complex:
         shifted = delta[:, None, None] * np.eye(len(self.b)) - self.a
-        return np.linalg.solve(shifted, self.b) @ self.c + self.d
+        return np.asarray(np.linalg.solve(shifted, self.b) @ self.c + self.d, dtype=complex)
 
 
 class Factors(NamedTuple):

@@ -19,7 +19,7 @@ class StepFigures(NamedTuple):
 
 
 def step_figures(data: Experiment) -> StepFigures:
-    """Read a closed-loop step, taking its peak from a smoothed curve so that noise is not counted."""
+    """Read a closed-loop step. The peak is that of a smoothed curve, so noise is not counted."""
     assert data.r is not None
     start = int(np.argmax(data.r != data.r[0]))
     before = data.r[0] if start else data.y[0]

@@ -1,6 +1,6 @@
 """Any python-control system or FOTF as a rig."""
 
-import math
+from collections import deque
 from functools import lru_cache
 from typing import Any
 
@@ -26,7 +26,7 @@ class SimulatedDAQ(VirtualDAQ):
     ----------
     plant : FOTF, SampledSystem, TransferFunction, StateSpace or NonlinearIOSystem
         With one input and one output. A discrete plant's sample time must divide the loop's. An
-        `FOTF` is approximated over its default band; pass ``plant.to_ss(approximation)`` to choose.
+        `FOTF` is approximated as by ``plant.to_ss()``, but its dead time stays exact.
     u0, y0 : float
         The input and the output at rest. `u0` is also the safe value.
     limits : (float, float), optional
@@ -59,32 +59,43 @@ class SimulatedDAQ(VirtualDAQ):
             )
         if not plant.issiso():
             raise ValueError("the plant must have one input and one output")
-        self._plant = plant
-        # An FOTF's delays become whole samples, so it has to wait for a sample time.
-        self._model = None if isinstance(plant, FOTF) else _model_of(plant)
+        self._delay = 0.0
+        if isinstance(plant, FOTF):
+            plant, self._delay = _without_dead_time(plant)
+        self._model = _model_of(plant)
+        self._arrived = 0.0  # the change of input that has come through the dead time
+        self._on_the_way: deque[tuple[float, float]] = deque()
 
     def prepare(self, dt: float) -> None:
-        """Fit the model to a sample time. An `FOTF` returns to rest if that has changed."""
-        if isinstance(self._plant, FOTF):
-            if self._model is None or not math.isclose(self._model.dt, dt):
-                self._model = _model_of(self._plant.sample(dt, method="zoh"))
-        elif self._model is not None and self._model.dt is True:
+        """Check that a discrete plant can be sampled every `dt` seconds."""
+        if self._model.dt is True:
             self._model.dt = dt
-        elif self._model is not None and self._model.dt:
+        elif self._model.dt:
             _whole_steps(dt, self._model.dt)
 
+    def write(self, u: float) -> None:
+        """Set the input, which saturates at the limits."""
+        super().write(u)
+        if self._delay:
+            self._on_the_way.append((self._time + self._delay, self._u - self._u0))
+        else:
+            self._arrived = self._u - self._u0
+
     def _output(self) -> float:
-        if self._model is None:
-            return self._y0
         with np.errstate(all="ignore"):  # the loop reports a plant that has run away
-            return self._y0 + self._model.output(self._time, self._u - self._u0)
+            return self._y0 + self._model.output(self._time, self._arrived)
 
     def _advance(self, seconds: float) -> None:
-        if self._model is None or self._model.dt is True:
-            self.prepare(seconds)
-        assert self._model is not None
+        self.prepare(seconds)
+        time, end, rounding = self._time, self._time + seconds, 1e-7 * seconds
         with np.errstate(all="ignore"):
-            self._model.advance(self._time, seconds, self._u - self._u0)
+            while self._on_the_way and self._on_the_way[0][0] < end - rounding:
+                arrival, change = self._on_the_way.popleft()
+                if arrival > time + rounding:
+                    self._model.advance(time, arrival - time, self._arrived)
+                    time = arrival
+                self._arrived = change
+            self._model.advance(time, end - time, self._arrived)
 
 
 class _Model:
@@ -129,8 +140,14 @@ class _LinearModel(_Model):
         return self._transition(float(f"{seconds:.9g}")) @ np.append(self.x, u)
 
 
+def _without_dead_time(plant: FOTF) -> tuple[FOTF, float]:
+    """Split off the delay that the whole numerator shares, which can be simulated exactly."""
+    delay = float(plant.num_delays.min() - plant.den_delays.min()) if plant.num.size else 0.0
+    return (plant / FOTF([1], [0], [1], [0], delay=delay), delay) if delay > 0 else (plant, 0.0)
+
+
 def _model_of(plant: Any) -> _Model:
-    if isinstance(plant, SampledSystem):
+    if isinstance(plant, FOTF | SampledSystem):
         return _LinearModel(plant.to_ss())
     if isinstance(plant, ct.TransferFunction | ct.StateSpace):
         return _LinearModel(ct.ss(plant))

@@ -50,25 +50,28 @@ class Trial:
         plan = self._plan
         self._settle(ticker, write)
         recording.begin(self._facts(), ["u", "y"] if self._controller is None else ["r", "u", "y"])
+        rows = 0
         for k, y in ticker.samples(len(plan.changes)):
             change = float(plan.changes[k])
             if self._controller is None:
-                r, u = None, plan.u0 + change
+                u = plan.u0 + change
             else:
                 # With no settling, the set-point starts at the first measurement.
                 self._setpoint = y if self._setpoint is None else self._setpoint
-                r = self._setpoint + change
-                u = self._control(self._controller, r, y)
+                u = self._control(self._controller, self._setpoint + change, y)
             self._drive(write, u, y)
+            self._u[rows:k] = self._u[rows - 1]  # over missed ticks u was held, and y is unknown
             self._u[k], self._y[k] = u, y
-            recording.add(k * plan.dt, (u, y) if r is None else (r, u, y))
+            for row in range(rows, k + 1):
+                r = [] if self._setpoint is None else [self._setpoint + plan.changes.item(row)]
+                recording.add(row * plan.dt, [*r, self._u.item(row), self._y.item(row)])
+            rows = k + 1
 
     def experiment(self) -> Experiment:
         """The finished record, with the ticks that were missed filled in."""
         plan, point, notes = self._plan, self._point, []
         ticks = np.arange(len(self._y))
         taken = np.flatnonzero(np.isfinite(self._y))
-        u = self._u[taken[np.searchsorted(taken, ticks, side="right") - 1]]
         y = np.interp(ticks, taken, self._y[taken])
         if len(taken) < len(ticks):
             notes.append(
@@ -81,7 +84,7 @@ class Trial:
                 "the settling time. Settle for longer"
             )
         r = None if self._setpoint is None else self._setpoint + plan.changes
-        data = Experiment(u, y, plan.dt, r, point.u0, point.y0, at_rest=point.at_rest)
+        data = Experiment(self._u, y, plan.dt, r, point.u0, point.y0, at_rest=point.at_rest)
         return data._with_warnings(tuple(notes))
 
     def _settle(self, ticker: Ticker, write: Write) -> None:

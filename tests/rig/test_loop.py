@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from deployed import DT, fopid
 
+import fotf_ext as fo
 from fotf_ext import rig
 from fotf_ext.rig.response import step_figures
 
@@ -54,7 +55,9 @@ def test_step_is_the_plants_own_response_about_the_operating_point(tmp_path):
     lines = (tmp_path / "step.csv").read_text().splitlines()
     assert lines[0] == "# fotf-ext recording 1"
     assert {"# u0: 1.0", f"# y0: {data.y0}", "# at_rest: true", "time,u,y"} < set(lines)
-    np.testing.assert_array_equal(rows(tmp_path / "step.csv")[:, 1:].T, [data.u, data.y])
+    saved = fo.read_experiment(tmp_path / "step.csv")
+    np.testing.assert_array_equal([saved.u, saved.y], [data.u, data.y])
+    assert (saved.dt, saved.u0, saved.y0, saved.at_rest) == (DT, 1, data.y0, True)
 
 
 @pytest.mark.parametrize("gain", [0.5, 1, 1.5])
@@ -110,8 +113,11 @@ def test_overrun_skips_ticks_and_keeps_the_deadlines(tmp_path):
     assert (loop.timing.ticks, loop.timing.overruns) == (199, 2)
     assert loop.timing.worst == pytest.approx(0.022)
     assert loop.timing.jitter == pytest.approx(0.021 / math.sqrt(199), rel=0.01)
-    assert rows(tmp_path / "log.csv")[[49, 50, -1], 0].tolist() == [0.49, 0.52, 1]
+    assert np.flatnonzero(np.isnan(rows(tmp_path / "log.csv")[:, 2])).tolist() == [50, 51]
     np.testing.assert_allclose(data.u[49:53], [1.49, 1.49, 1.49, 1.52])
+    with pytest.warns(UserWarning, match="gap|missing"):
+        saved = fo.read_experiment(tmp_path / "log.csv")
+    np.testing.assert_allclose([saved.u, saved.y], [data.u, data.y])
 
 
 def test_a_users_twenty_line_daq_runs_on_the_real_clock():

@@ -31,9 +31,11 @@ def test_every_kind_of_lag_gives_the_exponential(plant):
     np.testing.assert_allclose(data.y, 21 - np.exp(-data.time), atol=1e-6)
 
 
-def test_fractional_plant_with_a_delay():
-    data = step(fo.delay(0.5) / (fo.fotf("s") ** 0.5 + 1))
-    np.testing.assert_allclose(data.y, 1 - erfcx(np.maximum(data.time - 0.5, 0) ** 0.5), atol=0.01)
+@pytest.mark.parametrize("delay", [0, 0.02, 0.5, 0.73])
+def test_fractional_plant_with_a_delay(delay):
+    data = step(fo.delay(delay) / (fo.fotf("s") ** 0.5 + 1))
+    since = np.maximum(data.time - delay, 0)
+    np.testing.assert_allclose(data.y, 1 - erfcx(np.sqrt(since)), atol=0.005)
 
 
 def test_nonlinear_tank_reaches_its_level():
