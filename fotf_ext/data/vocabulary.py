@@ -75,7 +75,11 @@ def is_unit(text: str) -> bool:
 def split_unit(header: str) -> tuple[str, str]:
     """The name and the unit in headers such as "Speed [rpm]", "time_ms" and "millis()"."""
     header = header.strip()[:200].removesuffix("()")
-    if (match := _BRACKETED.fullmatch(header)) and match[1] and not re.search(r"^\d|:$", match[2]):
+    if (
+        (match := _BRACKETED.fullmatch(header))
+        and match[1]
+        and not re.search(r"^\d|^:|:$", match[2])
+    ):
         return match[1], match[2].strip()
     for pattern in (_SUFFIXED, _GLUED):
         match = pattern.fullmatch(header)

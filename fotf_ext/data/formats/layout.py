@@ -76,8 +76,14 @@ def find_layout(
     ]
     run = _first_run(rows, pattern, is_data)
     header = _header_rows(rows[: run + 1], pattern, is_data)
-    first = header[-1] + 1 if header else _first_of_block(rows, pattern, is_data, run)
-    while not any(map(_filled, rows[first])) and first < run:
+    header = header or _late_header(rows, pattern)
+    if header:
+        run = (
+            header[-1] + 1 + _first_run(rows[header[-1] + 1 :], pattern, is_data[header[-1] + 1 :])
+        )
+        run = min(run, len(rows) - 1)
+    first = min(header[-1] + 1, run) if header else _first_of_block(rows, pattern, is_data, run)
+    while first < run and not any(str(cell).strip(" \t-") for cell in rows[first]):
         first += 1
 
     body = [row for row, data in zip(rows[first:], is_data[first:], strict=True) if data]
@@ -171,14 +177,25 @@ def _header_rows(rows: Sequence[Row], pattern: dict[int, Kind], is_data: list[bo
     return found[-_HEADER_ROWS:]
 
 
+def _late_header(rows: Sequence[Row], pattern: dict[int, Kind]) -> list[int]:
+    """A board that resets as its port opens leaves the end of its last run above the header."""
+    count = len(rows) // 2
+    return [i for i in range(count) if _known(rows[i]) > 1 and _is_header(rows[i], pattern)][:1]
+
+
+def _known(row: Row) -> int:
+    """How many cells are usual names of signals."""
+    words = (cell for cell in row if isinstance(cell, str) and kind_of(cell) is Kind.TEXT)
+    return sum(keyword(split_unit(word)[0]) in _KNOWN_NAMES for word in words)
+
+
 def _is_header(row: Row, pattern: dict[int, Kind]) -> bool:
     kinds = _kinds(row, pattern)
     if len(row) <= max(pattern) and not _is_unit_row(row):
         return False
     if any(kind is Kind.NUMBER for kind in kinds):
         numbers = [row[i] for i, kind in zip(pattern, kinds, strict=True) if kind is Kind.NUMBER]
-        known = sum(keyword(split_unit(str(cell))[0]) in _KNOWN_NAMES for cell in row)
-        return known > 0 and len(numbers) < len(kinds) / 2 and all(map(_is_whole, numbers))
+        return _known(row) > 0 and len(numbers) < len(kinds) / 2 and all(map(_is_whole, numbers))
     words = sum(kind in (Kind.TEXT, Kind.QUANTITY) for kind in kinds)
     return words > len(kinds) / 2 or (words > 0 and _is_unit_row(row))
 
@@ -217,10 +234,7 @@ def _titles(header: Sequence[Row], width: int) -> list[tuple[str, str, tuple[str
     blank = [""] * width
     units = lines.pop() if len(lines) > 1 and _is_unit_row(lines[-1]) else blank
 
-    def merit(line: list[str]) -> tuple[int, int]:
-        return sum(keyword(split_unit(name)[0]) in _KNOWN_NAMES for name in line), len(set(line))
-
-    names = max(reversed(lines), key=merit, default=blank)
+    names = max(reversed(lines), key=lambda line: (_known(line), len(set(line))), default=blank)
     if units is blank and lines and names is not lines[-1]:
         units = [unit if is_unit(unit) else "" for unit in lines[-1]]
     titles = []

@@ -30,7 +30,7 @@ def dataframe_table(frame: Any) -> Table:
     readers = [_reader(one) for one in series]
     columns = [_column(one, reader) for one, reader in zip(series, readers, strict=True)]
     if index.name is None and index.dtype.kind == "f":
-        columns[-1] = Column("index", aliases=("t",))
+        columns[-1] = Column("index", aliases=("seconds",))
 
     def read(positions: Sequence[int]) -> Rows:
         rows = Rows([], "row {}".format)
