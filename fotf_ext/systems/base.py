@@ -1,16 +1,35 @@
-"""What python-control needs from a system that is known by its exact frequency response."""
+"""What python-control needs from a system that is known by its exact frequency response.
 
+python-control takes an object that is neither a TransferFunction nor a StateSpace for response
+data. The attributes here make that reading right.
+"""
+
+import inspect
+import math
+import numbers
+import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
-from fotf_ext.systems.checks import Complex, Real
+from fotf_ext.systems.checks import Complex, Real, frequency_band, real_array, require_siso
+from fotf_ext.systems.margins import margin_samples, sample_loop
+from fotf_ext.systems.norms import first_drop, peak_gain
+from fotf_ext.systems.nyquist import Nyquist, half_turns
+from fotf_ext.systems.sweep import Survey, log_grid, log_steps, refine
+
+
+class ApproximationError(NamedTuple):
+    """The largest differences between two frequency responses over a band."""
+
+    magnitude_db: float
+    phase_deg: float
 
 
 class ExactResponse(ct.LTI):
-    """Base of FOTF and SampledSystem."""
+    """The frequency-domain half of FOTF and SampledSystem."""
 
     plot_phase = None
     title = None
@@ -21,43 +40,216 @@ class ExactResponse(ct.LTI):
     def _evaluate(self, x: Complex) -> Complex:
         raise NotImplementedError
 
-    def _grid(self) -> Real:
+    def _survey(self) -> Survey:
         raise NotImplementedError
 
-    def _at(self, omega: Real) -> Complex:
-        return self._evaluate(np.exp(1j * omega * self.dt) if self.dt else 1j * omega)
+    def _gain_survey(self) -> Survey:
+        """A survey for questions about the magnitude alone."""
+        return self._survey()
+
+    def _excess_order(self) -> float:
+        return 0.0
+
+    def _h2_norm(self) -> float:
+        raise NotImplementedError
+
+    def _at_s(self, s: Complex) -> Complex:
+        return self._evaluate(np.exp(s * self.dt) if self.dt else s)
+
+    def _gain_at_top(self) -> float:
+        """The response at the Nyquist frequency, or its size as the frequency grows."""
+        return float(self._evaluate(np.array([-1.0 + 0j]))[0].real)
 
     def __call__(self, x: Any, squeeze: bool | None = None, warn_infinite: bool = True) -> Any:
-        values = self._evaluate(np.ravel(x).astype(complex)).reshape(np.shape(x))
-        return values[None, None] if squeeze is False else values[()]
+        """Evaluate the system at complex points: s if continuous, z if sampled.
+
+        Powers of s take their principal value. `squeeze=False` adds python-control's output and
+        input axes, and `warn_infinite=False` silences the warning at a pole.
+        """
+        caller = getattr(inspect.currentframe(), "f_back", None)
+        if caller and caller.f_code is getattr(ct.nyquist_response, "__code__", None):
+            return self._answer_nyquist(x, caller.f_locals.get("omega_range_given", True))
+        points = np.asarray(x, complex)
+        values = self._evaluate(points.ravel()).reshape(points.shape)
+        if warn_infinite and np.isinf(values).any():
+            warnings.warn("the system is evaluated at a pole", stacklevel=2)
+        if squeeze is False:
+            return values[None, None]
+        return np.squeeze(values)[()] if squeeze else values[()]
+
+    def _answer_nyquist(self, contour: Complex, range_given: bool) -> Complex:
+        """Serve `control.nyquist_response`, which has no hook for a system's own contour.
+
+        Its default contour skips integrators and may stop short of the crossover, which gives a
+        wrong count in silence. So that array is overwritten with points of the right contour.
+        """
+        nyquist = self._nyquist()
+        if not range_given:
+            s = nyquist.resampled(len(contour))
+            contour[:] = np.exp(s * self.dt) if self.dt else s
+        values = self._evaluate(contour)
+        if not abs(half_turns(values) - nyquist.count) < 0.5:
+            problem = (
+                f"these frequencies do not show the loop's {nyquist.count} encirclements; "
+                "use sys.nyquist_response()"
+            )
+            if not range_given:
+                raise ValueError(problem)
+            warnings.warn(problem, stacklevel=4)
+        return values
+
+    def _nyquist(self) -> Nyquist:
+        return Nyquist.of(self._at_s, self._survey(), self.dt, max(self._excess_order(), 0))
+
+    def nyquist_response(self) -> ct.NyquistResponseData:
+        """Trace the Nyquist curve on a contour that adapts to the loop.
+
+        Returns
+        -------
+        control.NyquistResponseData
+            Its `count` is the number of clockwise encirclements of −1. The contour passes to
+            the right of poles on the stability boundary, so they count as stable.
+        """
+        nyquist = self._nyquist()
+        contour = np.exp(nyquist.s * self.dt) if self.dt else nyquist.s
+        return ct.NyquistResponseData(nyquist.count, contour, nyquist.values, self.dt, self.name)
+
+    def frequency_response(self, omega: Any = None, squeeze: bool | None = None) -> Any:
+        """The exact response at `omega` in rad/s, as a `control.FrequencyResponseData`.
+
+        With no frequencies, the grid adapts to the system's corners, crossovers and resonances.
+        """
+        omega = self.omega if omega is None else real_array(omega, "omega")
+        return super().frequency_response(omega, squeeze)
+
+    def bode_plot(self, omega: Any = None, *fmt: Any, **options: Any) -> Any:
+        """Draw `control.bode_plot` at `omega` in rad/s, or on a grid that suits the system."""
+        return ct.bode_plot(self._plotted(omega), None, *fmt, **options)
+
+    def nichols_plot(self, omega: Any = None, *fmt: Any, **options: Any) -> Any:
+        """Draw `control.nichols_plot` at `omega` in rad/s, or on a grid that suits the system."""
+        return ct.nichols_plot(self._plotted(omega), None, *fmt, **options)
+
+    def nyquist_plot(self, omega: Any = None, **options: Any) -> Any:
+        """Draw `control.nyquist_plot` at `omega` in rad/s, or on the whole contour."""
+        return ct.nyquist_plot(
+            self if omega is None else ct.nyquist_response(self, omega), **options
+        )
+
+    def _plotted(self, omega: Any) -> Any:
+        return self if omega is None else ct.frequency_response(self, omega)
+
+    def bandwidth(self, dbdrop: float = -3) -> float:
+        """The lowest frequency in rad/s at which the gain is `dbdrop` dB from the DC gain.
+
+        It is inf if the gain never falls that far, and NaN if the DC gain is infinite.
+        """
+        if not isinstance(dbdrop, numbers.Real) or not -math.inf < float(dbdrop) < 0:
+            raise ValueError(f"dbdrop must be a negative number of decibels, not {dbdrop!r:.60}")
+        level = abs(self.dcgain()) * 10 ** (dbdrop / 20)
+        if not 0 < level < math.inf:
+            return math.nan if level else math.inf
+        return first_drop(self._gain_survey(), level)
+
+    def norm(self, p: int | float | str = 2) -> float:
+        """The H2 norm for ``p=2``, or the H∞ norm for ``p="inf"``; inf if it is unstable."""
+        if p == 2:
+            return self._h2_norm()
+        if p not in ("inf", math.inf):
+            raise ValueError(f"p must be 2 or 'inf', not {p!r:.60}")
+        if not self.is_stable():
+            return math.inf
+        return max(peak_gain(self._gain_survey()), abs(self.dcgain()), abs(self._gain_at_top()))
+
+    def approximation_error(self, approximation: Any, band: Any) -> ApproximationError:
+        """The largest error of another system's frequency response against this one's.
+
+        Parameters
+        ----------
+        approximation : control.LTI
+            A continuous or discrete system. An `FOTF` also takes a rule such as `Oustaloup`.
+        band : (float, float)
+            Lowest and highest frequency in rad/s.
+
+        Returns
+        -------
+        magnitude_db, phase_deg : float
+            A named tuple of the largest absolute errors, in decibels and degrees.
+        """
+        low, high = frequency_band(band)
+        if not isinstance(approximation, ct.TransferFunction | ct.StateSpace | ExactResponse):
+            raise ValueError(f"expected a system to compare with, not {approximation!r:.60}")
+        require_siso(approximation)
+        dt = approximation.dt or 0
+        if dt is True or high * max(dt, self.dt) > np.pi:
+            raise ValueError("the band must end below the Nyquist frequency, pi/dt, of a known dt")
+
+        def ratio(omega: Real) -> Complex:
+            other = approximation(
+                np.exp(1j * omega * dt) if dt else 1j * omega, warn_infinite=False
+            )
+            with np.errstate(all="ignore"):
+                return other / self._at_s(1j * omega)
+
+        seeds = self._survey().seeds
+        omega = np.union1d(log_grid(low, high, 100), seeds[(low < seeds) & (seeds < high)])
+        values = refine(ratio, omega, lambda found: log_steps(found) > 0.02)[1]
+        if not len(values):
+            raise ValueError("the system is zero, so an error relative to it has no meaning")
+        with np.errstate(divide="ignore"):
+            decibels = abs(20 * np.log10(abs(values))).max()
+        return ApproximationError(
+            float(decibels), float(np.degrees(abs(np.unwrap(np.angle(values))).max()))
+        )
+
+    def __sub__(self, other: Any) -> Any:
+        return self + (-other) if _can_negate(other) else NotImplemented
+
+    def __rsub__(self, other: Any) -> Any:
+        return (-self).__radd__(other)
+
+    def __pos__(self) -> Any:
+        return self * 1
+
+    def _with_data(self, data: ct.FrequencyResponseData, operation: Any) -> Any:
+        """Combine with measured data, at the data's frequencies."""
+        require_siso(data)
+        if self.dt and data.omega.max() * self.dt > np.pi * (1 + 1e-9):
+            raise ValueError("the data go beyond this system's Nyquist frequency, pi/dt")
+        values = operation(self._at_s(1j * data.omega), data.frdata[0, 0])
+        return ct.FrequencyResponseData(values, data.omega, dt=data.dt or self.dt)
+
+    # control.margin reads any sequence of three as magnitude, phase in degrees and frequency.
 
     def __len__(self) -> int:
         return 3
 
     def __iter__(self) -> Iterator[Real]:
-        values = self._at(self.omega)
-        return iter((abs(values), np.angle(values, deg=True), self.omega))
+        omega, values = margin_samples(self._survey(), self.dcgain(), self._gain_at_top(), self.dt)
+        return iter([abs(values), np.angle(values, deg=True), omega])
 
-    def frequency_response(self, omega: Any = None, squeeze: bool | None = None) -> Any:
-        return super().frequency_response(self.omega if omega is None else omega, squeeze)
+    # The plots read the attributes of FrequencyResponseData and NyquistResponseData.
 
-    @property
-    def omega(self) -> Real:
-        return self._grid()
+    def _plot_samples(self) -> tuple[Real, Complex]:
+        survey = self._survey()
+        low, high = survey.view
+        if survey.lags[1] and high > survey.turns(3):
+            omega, values = sample_loop(survey)
+            prominent = omega[abs(values) > 0.3 * min(1, abs(values).max())]
+            high = min(high, max(survey.turns(3), min(3 * prominent.max(initial=0), omega[-1])))
+        omega = np.union1d(survey.sample(high)[0], np.geomspace(low, high, 500))
+        values = survey.response(omega)
+        shown = (omega >= low) & np.isfinite(values)
+        return omega[shown], values[shown]
 
-    @property
-    def frdata(self) -> Complex:
-        return self._at(self.omega)[None, None]
+    omega = property(lambda self: self._plot_samples()[0], doc="Frequencies of plots, in rad/s.")
+    frdata = property(lambda self: self._plot_samples()[1][None, None], doc="Values at `omega`.")
+    magnitude = property(lambda self: abs(self._plot_samples()[1]), doc="Gain at `omega`.")
+    phase = property(lambda self: np.angle(self._plot_samples()[1]), doc="Radians at `omega`.")
+    contour = property(lambda self: self.nyquist_response().contour, doc="The Nyquist contour.")
+    response = property(lambda self: self.nyquist_response().response, doc="Values on `contour`.")
+    sysname = property(lambda self: self.name, doc="The name in a plot's legend.")
 
-    @property
-    def sysname(self) -> str:
-        return self.name
 
-    def __radd__(self, other: Any) -> Any:
-        return self.__add__(other)
-
-    def __sub__(self, other: Any) -> Any:
-        return self + (-other)
-
-    def __rsub__(self, other: Any) -> Any:
-        return (-self) + other
+def _can_negate(other: Any) -> bool:
+    return isinstance(other, numbers.Number | np.ndarray | ct.InputOutputSystem)

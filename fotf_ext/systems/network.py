@@ -26,6 +26,7 @@ class Block(ABC):
 
     states: int
     direct: float
+    lag: int  # samples of pure delay, which turn the phase with no pole or zero to show it
 
     @abstractmethod
     def __call__(self, z: Complex) -> Complex: ...
@@ -50,6 +51,10 @@ class Block(ABC):
         """Points of the z-plane near which the response may change quickly."""
         return np.concatenate([self.poles, self.zeros])
 
+    def envelope(self, z: Complex) -> Real:
+        """A bound on the magnitude that delays do not ripple."""
+        return abs(self(z))
+
 
 class Dense(Block):
     """A state space, exactly as given."""
@@ -57,6 +62,8 @@ class Dense(Block):
     def __init__(self, matrices: Matrices) -> None:
         self.matrices = matrices
         self.states, self.direct = len(matrices.a), matrices.d
+        # Any row with no diagonal entry may be a link in a delay line.
+        self.lag = self.states - int(np.count_nonzero(np.diag(matrices.a)))
 
     def _realise(self) -> Matrices:
         return self.matrices
@@ -78,7 +85,7 @@ class Delay(Block):
     """z^−samples."""
 
     def __init__(self, samples: int) -> None:
-        self.states, self.direct = samples, 0.0
+        self.states, self.lag, self.direct = samples, samples, 0.0
         self.poles, self.zeros = np.zeros(samples, complex), np.zeros(0, complex)
 
     def __call__(self, z: Complex) -> Complex:
@@ -96,6 +103,7 @@ class _Pair(Block):
 
     def __post_init__(self) -> None:
         self.states = self.first.states + self.second.states
+        self.lag = self.first.lag + self.second.lag
 
     def _side_by_side(self) -> tuple[Real, Real, Real, Real, Real]:
         """The joint A before any connection, and each block's b and c over the joint states."""
@@ -125,6 +133,9 @@ class Series(_Pair):
     def __call__(self, z: Complex) -> Complex:
         return self.first(z) * self.second(z)
 
+    def envelope(self, z: Complex) -> Real:
+        return self.first.envelope(z) * self.second.envelope(z)
+
     def _realise(self) -> Matrices:
         a, b1, c1, b2, c2 = self._side_by_side()
         d1, d2 = self.first.direct, self.second.direct
@@ -149,6 +160,9 @@ class Parallel(_Pair):
     def __call__(self, z: Complex) -> Complex:
         return self.first(z) + self.second(z)
 
+    def envelope(self, z: Complex) -> Real:
+        return self.first.envelope(z) + self.second.envelope(z)
+
     def _realise(self) -> Matrices:
         a, b1, c1, b2, c2 = self._side_by_side()
         return Matrices(a, b1 + b2, c1 + c2, self.direct)
@@ -167,6 +181,10 @@ class Feedback(_Pair):
     def __call__(self, z: Complex) -> Complex:
         forward = self.first(z)
         return forward / (1 + forward * self.second(z))
+
+    def envelope(self, z: Complex) -> Real:
+        forward = self.first.envelope(z)
+        return forward / np.maximum(1 - forward * self.second.envelope(z), 0)
 
     def _realise(self) -> Matrices:
         a, b1, c1, b2, c2 = self._side_by_side()
@@ -188,6 +206,7 @@ class Inverse(Block):
         if block.direct == 0:
             raise ValueError("the divisor has no direct feedthrough, so its inverse is not causal")
         self.block, self.states, self.direct = block, block.states, 1 / block.direct
+        self.lag = block.lag
 
     def __call__(self, z: Complex) -> Complex:
         return 1 / self.block(z)

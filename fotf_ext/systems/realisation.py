@@ -20,6 +20,7 @@ from fotf_ext.systems.terms import Ratio, Terms, add_exponents
 
 MAX_STATES = 5000
 SAME_ORDER = 1e-13
+PADE_ORDER = 6
 
 
 class Matrices(NamedTuple):
@@ -36,9 +37,8 @@ class Matrices(NamedTuple):
         return cls(a, b.ravel(), c.ravel(), d.item())
 
     def to_ss(self, dt: float) -> ct.StateSpace:
-        return ct.StateSpace(
-            self.a, self.b[:, None], self.c[None, :], self.d, dt, remove_useless_states=False
-        )
+        a, b, c = self.a.copy(), self.b[:, None].copy(), self.c[None, :].copy()
+        return ct.StateSpace(a, b, c, self.d, dt, remove_useless_states=False)
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Rule:
     dt: float = 0.0
     step: float = 1.0
     weight: float = 0.0
-    pade_order: int = 5
+    pade_order: int = PADE_ORDER
 
     @classmethod
     def tustin(cls, dt: float) -> "Rule":

@@ -12,6 +12,8 @@ from fotf_ext.systems import network
 from fotf_ext.systems.base import ExactResponse
 from fotf_ext.systems.checks import Complex, Real, as_gain, positive, require_siso
 from fotf_ext.systems.realisation import Matrices
+from fotf_ext.systems.surveys import survey_block
+from fotf_ext.systems.sweep import Survey
 
 
 class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
@@ -43,8 +45,12 @@ class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
         with np.errstate(all="ignore"):
             return self._block(x)
 
-    def _grid(self) -> Real:
-        return np.geomspace(1e-7, 3.14, 1000) / self.dt
+    def _survey(self) -> Survey:
+        return survey_block(self._block, self.dt)
+
+    def dcgain(self, warn_infinite: bool = False) -> float:
+        value = self._evaluate(np.ones(1, complex))[0]
+        return float(value.real) if np.isfinite(value) else math.inf
 
     def to_ss(self) -> ct.StateSpace:
         return self._block.matrices.to_ss(self.dt)
@@ -73,6 +79,8 @@ class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
 
     def __add__(self, other: Any) -> SampledSystem:
         return self._of(network.Parallel(self._block, self._operand(other)), self.dt)
+
+    __radd__ = __add__
 
     def __mul__(self, other: Any) -> SampledSystem:
         return self._of(network.Series(self._operand(other), self._block), self.dt)

@@ -9,11 +9,14 @@ import numpy as np
 
 from fotf_ext.systems import responses
 from fotf_ext.systems.approximations import Approximation, Oustaloup
+from fotf_ext.systems.asymptotes import dc_gain, excess_order
 from fotf_ext.systems.base import ExactResponse
 from fotf_ext.systems.checks import Complex, Real, as_gain
 from fotf_ext.systems.realisation import Rule, realise
 from fotf_ext.systems.roots import principal_roots
 from fotf_ext.systems.sampled import SampledSystem
+from fotf_ext.systems.surveys import survey_ratio
+from fotf_ext.systems.sweep import Survey
 from fotf_ext.systems.terms import Ratio, Terms
 from fotf_ext.systems.winding import count_right_of
 
@@ -54,8 +57,17 @@ class FOTF(ExactResponse):
     def _evaluate(self, x: Complex) -> Complex:
         return self._ratio(x)
 
-    def _grid(self) -> Real:
-        return np.geomspace(1e-4, 1e4, 1000)
+    def _survey(self) -> Survey:
+        return survey_ratio(self._ratio)
+
+    def _excess_order(self) -> float:
+        return excess_order(self._ratio)
+
+    def _gain_at_top(self) -> float:
+        return 0.0
+
+    def dcgain(self, warn_infinite: bool = False) -> float:
+        return dc_gain(self._ratio)
 
     def __neg__(self) -> FOTF:
         return self._of(-self._ratio)
@@ -67,6 +79,7 @@ class FOTF(ExactResponse):
         return self._of(self._ratio * as_ratio(other))
 
     __rmul__ = __mul__
+    __radd__ = __add__
 
     def __truediv__(self, other: Any) -> FOTF:
         return self._of(self._ratio / as_ratio(other))

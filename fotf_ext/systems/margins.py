@@ -1,0 +1,124 @@
+"""The samples of a loop from which `control.margin` reads the right margins.
+
+python-control looks for sign changes between neighbouring samples and interpolates with a
+spline. So each crossing gets a tight pair of samples, and no sign may change by accident.
+"""
+
+import numpy as np
+
+from fotf_ext.systems.checks import Complex, Real
+from fotf_ext.systems.sweep import Survey, bisect, log_steps, spread, summits
+
+NOISE = 1e-11
+
+
+def phase_crossings(values: Complex) -> Real:
+    """Indices of the samples after which the loop crosses the negative real axis."""
+    return np.flatnonzero((np.diff(values.imag > 0)) & (values.real[:-1] < 0))
+
+
+def sample_loop(survey: Survey) -> tuple[Real, Complex]:
+    """Sample until no later turn of the phase can come nearer to −1."""
+    with np.errstate(divide="ignore"):
+        rolls_off = survey.envelope[-1] < 1
+        nearness = np.minimum(survey.envelope, 1 if rolls_off else 1 / survey.envelope)
+
+    def wanted(values: Complex) -> Real:
+        sizes = abs(values[phase_crossings(values)])
+        sizes = sizes[sizes < 1] if rolls_off else np.minimum(sizes, 1 / sizes)
+        return nearness >= min(1.0, sizes.max(initial=0))
+
+    return survey.sample_until(wanted)
+
+
+def margin_samples(
+    survey: Survey, at_zero: float, at_nyquist: float, dt: float
+) -> tuple[Real, Complex]:
+    """Frequencies and values for python-control. The values at both ends may be crossings too."""
+    omega, values = sample_loop(survey)
+    omega, values = _trimmed(omega, values)
+    if not values.any():
+        return omega, values
+    omega, values = _with_crossings(survey, omega, values)
+    omega, values = _round_jumps(omega, values)
+    values = _steadied(values)
+    if _continues(values[0], at_zero):
+        omega = np.r_[-omega[0], omega]
+        values = np.r_[values[0].conjugate(), values]
+    if dt and omega[-1] * dt > 3.14 and _continues(values[-1], at_nyquist):
+        omega, values = (
+            np.r_[omega, 2 * np.pi / dt - omega[-1]],
+            np.r_[values, values[-1].conjugate()],
+        )
+    return omega, values
+
+
+def _continues(value: complex, end: float) -> bool:
+    """Whether the loop runs on from `value` to meet the negative real axis at `end`."""
+    return bool(-np.inf < end < 0 and abs(value - end) < 0.1 * abs(end))
+
+
+def _trimmed(omega: Real, values: Complex) -> tuple[Real, Complex]:
+    """Drop the far ends, where 1 + L is 1 or L to within rounding."""
+    sizes = abs(values)
+    kept = np.flatnonzero(
+        (sizes >= 1e-12 * min(1, sizes.max())) & (sizes <= 1e20 * max(1, sizes.min()))
+    )
+    span = slice(kept[0], kept[-1] + 1) if len(kept) > 8 else slice(None)
+    return omega[span], values[span]
+
+
+def _with_crossings(survey: Survey, omega: Real, values: Complex) -> tuple[Real, Complex]:
+    """Add the extremes that only just cross a line, and a close pair around each crossing."""
+    extremes = []
+    for distance in (lambda v: abs(np.log(abs(v))), lambda v: abs(np.angle(-v))):
+        with np.errstate(divide="ignore"):
+            gaps = np.minimum(distance(values), 0.02)
+        extremes.append(summits(lambda w: distance(survey.response(w)), omega, gaps, -1))  # noqa: B023
+    omega, values = _merged(survey, omega, values, np.concatenate(extremes))
+    steady, smooth = _steadied(values), log_steps(values) < 1
+    gains, phases = np.flatnonzero(np.diff(abs(steady) > 1)), phase_crossings(steady)
+    gains, phases = gains[smooth[gains]], phases[smooth[phases]]
+    crossings = np.r_[
+        bisect(lambda w: abs(survey.response(w)) > 1, omega[gains], omega[gains + 1]),
+        bisect(lambda w: survey.response(w).imag > 0, omega[phases], omega[phases + 1]),
+    ]
+    return _merged(survey, omega, values, np.outer(crossings, [1 - 1e-8, 1 + 1e-8]).ravel())
+
+
+def _merged(survey: Survey, omega: Real, values: Complex, more: Real) -> tuple[Real, Complex]:
+    if not len(more):
+        return omega, values
+    omega, first = np.unique(np.r_[omega, more], return_index=True)
+    values = np.r_[values, survey.response(more)][first]
+    kept = np.isin(omega, spread(omega)) & np.isfinite(values)
+    return omega[kept], values[kept]
+
+
+def _round_jumps(omega: Real, values: Complex) -> tuple[Real, Complex]:
+    """Lead the curve round a pole or zero on the axis by the right half-plane.
+
+    A spline would cut straight across, and meet the negative real axis at an arbitrary gain.
+    """
+    omega, values = omega[values != 0], values[values != 0]
+    logs = np.log(values)
+    jumps = np.flatnonzero(abs(np.angle(values[1:] / values[:-1])) > 2)
+    shares = np.linspace(0, 1, 9)[1:-1]
+
+    def between(x: Complex) -> Complex:
+        return (x[jumps, None] + np.diff(x)[jumps, None] * shares).ravel()
+
+    where = np.repeat(jumps + 1, len(shares))
+    return np.insert(omega, where, between(omega)), np.insert(values, where, np.exp(between(logs)))
+
+
+def _steadied(values: Complex) -> Complex:
+    """Keep samples within rounding of −180° or of unit gain on the side that they came from."""
+
+    def held(offsets: Real) -> Real:
+        clear = abs(offsets) > NOISE
+        latest = np.maximum.accumulate(np.where(clear, np.arange(len(clear)), np.argmax(clear)))
+        return np.where(clear, offsets, np.copysign(NOISE, offsets[latest]))
+
+    with np.errstate(divide="ignore"):
+        return -np.exp(held(np.log(abs(values))) + 1j * held(np.angle(-values)))

@@ -1,0 +1,74 @@
+"""The Nyquist contour, indented to the right of poles on the stability boundary."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fotf_ext.systems.checks import Complex, Real
+from fotf_ext.systems.margins import sample_loop
+from fotf_ext.systems.sweep import Survey, log_steps, refine, spread
+
+
+def half_turns(values: Complex) -> float:
+    """Clockwise encirclements of −1 by a curve and its mirror image."""
+    phase = np.unwrap(np.angle(1 + values))
+    return float(phase[0] - phase[-1]) / np.pi
+
+
+@dataclass(frozen=True)
+class Nyquist:
+    """A loop along the upper half of the contour. `function` takes s, for a sampled loop too."""
+
+    function: Callable[[Complex], Complex]
+    s: Complex
+    values: Complex
+    count: int
+
+    @classmethod
+    def of(
+        cls, function: Callable[[Complex], Complex], survey: Survey, dt: float, excess: float
+    ) -> "Nyquist":
+        """Trace the loop. `excess` is its order at infinity, where it is improper."""
+        if not dt and survey.lags[1] and survey.envelope[-1] >= 1:
+            raise ValueError(
+                "the loop has a delay and its gain never falls below 1, so it encircles −1 "
+                "without end; add a filter that rolls the gain off"
+            )
+        omega = np.r_[0.0, sample_loop(survey)[0], [np.pi / dt] if dt else []]
+        centres = list(survey.axis_poles)
+        radii = [_radius(function, centre) for centre in centres]
+        if not np.isfinite(function(np.zeros(1, complex))[0]):
+            centres, radii = [0.0, *centres], [survey.seeds[0], *radii]
+        arc = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 41))
+        for centre, radius in zip(centres, radii, strict=True):
+            points = centre + radius * arc
+            points = points[(points >= 0) & (points <= omega[-1])]
+            omega = np.union1d(omega[abs(omega - centre) > radius], points)
+
+        def contour(omega: Real) -> Complex:
+            bulges = np.square(radii) - (omega[:, None] - centres) ** 2
+            return np.sqrt(np.maximum(bulges, 0)).max(axis=1, initial=0) + 1j * omega
+
+        omega, values = refine(lambda w: function(contour(w)), spread(omega))
+        if (log_steps(1 + values) > 2).any() or (abs(1 + values) < 1e-12).any():
+            warnings.warn(
+                "the Nyquist curve passes through −1: the closed loop has a pole on the "
+                "stability boundary, and the count of encirclements means nothing",
+                stacklevel=4,
+            )
+        return cls(function, contour(omega), values, round(half_turns(values) + excess / 2))
+
+    def resampled(self, count: int) -> Complex:
+        """`count` points of the contour, spread by how much the curve moves."""
+        travel = log_steps(1 + self.values) + 0.2 * log_steps(self.values) + 1e-3
+        travel = np.r_[0.0, np.cumsum(travel)]
+        return np.interp(np.linspace(0, travel[-1], count), travel, self.s)
+
+
+def _radius(function: Callable[[Complex], Complex], omega: float) -> float:
+    """An indentation on which the gain is so high that it holds no closed-loop pole."""
+    radii = omega * 10.0 ** -np.arange(3, 10)
+    high = abs(function(radii + 1j * omega)) > 1e3
+    return float(radii[np.argmax(high)] if high.any() else radii[-1])

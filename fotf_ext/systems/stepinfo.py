@@ -1,0 +1,194 @@
+"""Characteristics of the exact step response, and the time span worth showing."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fotf_ext.systems.asymptotes import corner_frequencies, dc_gain, excess_order
+from fotf_ext.systems.checks import Real, positive, real_array
+from fotf_ext.systems.laplace import Inverse
+from fotf_ext.systems.responses import STEP, require_function
+from fotf_ext.systems.sweep import bisect, log_grid, summits
+from fotf_ext.systems.terms import Ratio
+from fotf_ext.systems.winding import count_right_of, growth_rate, top_ratios
+
+MAX_POINTS = 300_000
+LONGEST = 1e80
+UNSETTLED = dict.fromkeys(
+    ["RiseTime", "SettlingTime", "SettlingMin", "SettlingMax", "Overshoot", "Undershoot"], math.nan
+) | {"Peak": math.inf, "PeakTime": math.inf, "SteadyStateValue": math.nan}
+
+
+class EndlessError(ValueError):
+    """The response rings or creeps for longer than can be followed."""
+
+
+def checked_limits(threshold: Any, limits: Any) -> tuple[float, Real]:
+    """The settling threshold and the rise-time limits, as shares of the final value."""
+    shares = real_array(limits, "RiseTimeLimits")
+    if len(shares) != 2 or not 0 <= shares[0] < shares[1] <= 1:
+        raise ValueError(f"RiseTimeLimits must be two rising shares from 0 to 1, not {limits}")
+    return positive(threshold, "SettlingTimeThreshold"), shares
+
+
+def settles(ratio: Ratio) -> bool:
+    """Whether the step response is bounded and has a final value."""
+    proper = excess_order(ratio) <= 0 and top_ratios(ratio.den).sum() < 1
+    return bool(proper and count_right_of(ratio.den, 0.0) == 0)
+
+
+def _time_scales(ratio: Ratio) -> tuple[float, float]:
+    """The shortest and the longest time that the corners and the loop's delays suggest."""
+    times = np.r_[1 / corner_frequencies((ratio.den,)), ratio.den.delays[ratio.den.delays > 0]]
+    if not len(times):
+        times = 1 / corner_frequencies((ratio.num,), (ratio.num, ratio.den))
+    if not len(times):
+        times = np.array([ratio.num.delays.max(initial=0) or 1.0])
+    return float(times.min()), float(times.max())
+
+
+class _Trace:
+    """A settling step response, sampled so finely that straight lines follow it."""
+
+    def __init__(self, ratio: Ratio, threshold: float) -> None:
+        self.final = dc_gain(ratio)
+        shortest, longest = _time_scales(ratio)
+        starts = np.unique(np.r_[0.0, ratio.num.delays])
+        end = 30 * longest + 2 * starts[-1]
+        self.inverse = Inverse(ratio, STEP, LONGEST, 0.0)
+        offsets = np.r_[0.0, log_grid(shortest / 1000, end)]
+        self.times = np.unique(starts[:, None] + offsets)
+        self.values = self(self.times)
+        self.size = abs(self.final) or abs(self.values).max()
+        while (
+            abs(self(np.geomspace(end / 3, end, 100)) - self.final).max()
+            > threshold / 4 * self.size
+        ):
+            if end > LONGEST / 100:
+                raise EndlessError(f"the response has not settled by {end:.0e} s; give timepts")
+            self.times = np.union1d(self.times, log_grid(end, 10 * end))
+            end *= 10
+        self.values = self(self.times)
+        self._refine(min(1e-3, threshold / 10))
+
+    def __call__(self, times: Real) -> Real:
+        rank = np.argsort(times)
+        return self.inverse(times[rank])[np.argsort(rank)]
+
+    def _refine(self, tolerance: float) -> None:
+        unsure = np.arange(len(self.times) - 1)
+        while len(unsure):
+            if len(self.times) > MAX_POINTS:
+                raise EndlessError("the response rings for too many cycles to follow; give timepts")
+            left, right = self.times[unsure], self.times[unsure + 1]
+            # An uneven cut cannot fall in step with an oscillation.
+            times = left + 0.45 * (right - left)
+            values = self(times)
+            line = 0.55 * self.values[unsure] + 0.45 * self.values[unsure + 1]
+            bent = abs(values - line) > tolerance * np.maximum(self.size, abs(values))
+            beside = np.convolve(bent, [1, 1, 1])[1:-1] > 0
+            self.times = np.insert(self.times, unsure + 1, times)
+            self.values = np.insert(self.values, unsure + 1, values)
+            wide = right - left > 1e-9 * np.maximum(right, self.times[-1] * 1e-40)
+            lefts = (unsure + np.arange(len(unsure)))[beside & wide]
+            unsure = np.sort(np.r_[lefts, lefts + 1])
+
+    def sharpen(self, threshold: float) -> None:
+        """Add the exact extremes that decide the peak, the undershoot and the settling time."""
+        late = np.flatnonzero(abs(self.values - self.final) > 0.8 * threshold * self.size)
+        near_band = abs(abs(self.values - self.final) / self.size - threshold) < 0.2 * threshold
+        for sign in (1, -1):
+            signed = sign * self.values
+            peaks = 1 + np.flatnonzero((np.diff(signed)[:-1] > 0) & (np.diff(signed)[1:] <= 0))
+            chosen = peaks[np.argsort(signed[peaks])[-4:]]
+            chosen = np.union1d(
+                chosen, peaks[near_band[peaks] & (peaks <= late.max(initial=0))][-50:]
+            )
+            around = np.unique(chosen[:, None] + [-1, 0, 1]).astype(int)
+            times = summits(self, self.times[around], self.values[around], sign)
+            where = np.searchsorted(self.times, times)
+            self.times = np.insert(self.times, where, times)
+            self.values = np.insert(self.values, where, self(times))
+            near_band = np.insert(near_band, where, False)
+            late = late + len(times)
+
+    def last_outside(self, threshold: float) -> int:
+        """The index of the last sample outside the settling band, or −1."""
+        outside = abs(self.values - self.final) >= threshold * self.size
+        return int(np.flatnonzero(outside).max(initial=-1))
+
+    def crossing(self, index: int, level: float) -> float:
+        """When the response passes `level`, between this sample and the next."""
+        if index < 0:
+            return 0.0
+        low, high = self.times[index : index + 1], self.times[index + 1 : index + 2]
+        return float(bisect(lambda t: self(t) >= level, low, high)[0])
+
+
+def step_info(ratio: Ratio, threshold: float, limits: Real) -> dict[str, float]:
+    """What `control.step_info` reports, without the error of a time grid."""
+    require_function(ratio, STEP)
+    if not settles(ratio):
+        return dict(UNSETTLED)
+    trace = _Trace(ratio, threshold)
+    trace.sharpen(threshold)
+    final, values = trace.final, trace.values
+    top = int(np.argmax(abs(values)))
+    overshoots = abs(values[top]) > abs(final) * (1 + 1e-9) or values[top] == final
+    info = UNSETTLED | {
+        "Peak": abs(values[top]) if overshoots else abs(final),
+        "PeakTime": trace.times[top] if overshoots else math.inf,
+        "SteadyStateValue": final,
+    }
+    if final:
+        shares, last = values / final, trace.last_outside(threshold)
+        reached = [np.flatnonzero((shares >= limit) & (shares != 0)) for limit in limits]
+        start, end = (
+            trace.crossing(found[0] - 1, (limit or 1e-12) * final) if len(found) else math.inf
+            for found, limit in zip(reached, limits, strict=True)
+        )
+        risen = np.r_[values[trace.times > end], final, trace(np.array([end] * (end < math.inf)))]
+        band = final + math.copysign(threshold * final, values[last] - final)
+        info |= {
+            "RiseTime": end - start,
+            "SettlingTime": trace.crossing(last, band),
+            "SettlingMin": risen.min(),
+            "SettlingMax": risen.max(),
+            "Overshoot": 100 * (shares.max() - 1) if shares.max() > 1 + 1e-9 else 0.0,
+            "Undershoot": -100 * shares.min() if shares.min() < -1e-9 else 0.0,
+        }
+    return {name: float(value) for name, value in info.items()}
+
+
+def default_times(ratio: Ratio) -> Real:
+    """Evenly spaced times that show the response settle, or else diverge."""
+    require_function(ratio, STEP)
+    shortest, longest = _time_scales(ratio)
+    lead, horizon, count = ratio.num.delays.max(initial=0), 20 * longest, 1001
+    if not settles(ratio):
+        if growth := _rate(ratio, shortest, longest):
+            horizon = min(5 / growth, 200 * longest)
+    else:
+        try:
+            trace = _Trace(ratio, 0.02)
+        except EndlessError:
+            return np.linspace(0, lead + 100 * longest, 5001)
+        settled = trace.times[trace.last_outside(0.02) + 1]
+        turning = np.diff(np.diff(trace.values) > 0) & (trace.times[1:-1] < settled)
+        turns = trace.times[1:-1][turning]
+        # An algebraic tail can take for ever to settle, and would hide the start.
+        horizon = min(1.5 * (settled - lead), max(100 * longest, 1.5 * turns.max(initial=0)))
+        horizon = max(horizon, lead / 2) if horizon > 0 else 5 * longest
+        count = int(np.clip(40 * len(turns), 1000, 100_000)) + 1
+    return np.linspace(0, lead + horizon, count)
+
+
+def _rate(ratio: Ratio, shortest: float, longest: float) -> float:
+    """The growth rate to about a tenth, or 0 if it is negligible on the longest time scale."""
+    resolution = 1 / shortest
+    while True:
+        growth = growth_rate(ratio.den, resolution)
+        if growth > 10 * resolution or resolution < 0.01 / longest:
+            return growth
+        resolution /= 10
