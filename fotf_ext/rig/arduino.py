@@ -72,7 +72,7 @@ class SerialDAQ(Driver):
     ) -> None:
         self._name = named_device("port", port, "/dev/ttyACM0 or COM3")
         self._u_range = _calibration("u_range", u_range)
-        self._y_range = _calibration("y_range", y_range)
+        self.y_range = _calibration("y_range", y_range)
         self.limits = (min(self._u_range), max(self._u_range))
         self.safe_value = within_limits("safe_value", safe_value, self.limits)
         self._watchdog = None if watchdog is None else positive("watchdog", watchdog)
@@ -122,7 +122,7 @@ class SerialDAQ(Driver):
             if reply.status == Status.WAITING:
                 raise RigError(f"the board on {self._name} was reset; check its power supply")
             if reply.duty == self._duty:
-                low, high = self._y_range
+                low, high = self.y_range
                 return low + (high - low) * reply.value / (FULL_SCALE + 1)
             self._repeats += 1
             self._send(b"W", self._duty)

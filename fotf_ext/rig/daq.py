@@ -23,10 +23,13 @@ class DAQ(ABC):
         The range of the actuator. Experiments stay within it.
     safe_value : float
         Where the actuator goes after an experiment, and on any fault.
+    y_range : (float, float)
+        The range of the sensor. A record that runs into one of its ends gets a warning.
     """
 
     limits: tuple[float, float] = (-math.inf, math.inf)
     safe_value: float = 0.0
+    y_range: tuple[float, float] = (-math.inf, math.inf)
 
     @abstractmethod
     def read(self) -> float:

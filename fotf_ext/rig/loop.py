@@ -144,8 +144,9 @@ class TimedLoop:
         path : path, optional
             A CSV file, which gets each sample as it is taken.
         setpoint : float, optional
-            Settle in closed loop at this output, as an integrating or unstable plant must. By
-            default the rig settles in open loop at u0, and the output there is the set-point.
+            Settle in closed loop at this output, as an integrating or unstable plant must; the
+            set-point ramps there in the first tenth of the settling time. By default the rig
+            settles in open loop at u0, and the output there is the set-point.
         gain : float
             Scales the plant's gain: the actuator gets u0 + gain·(u − u0), and u is recorded.
         force : bool
@@ -169,7 +170,8 @@ class TimedLoop:
 
     def _plan(self, changes: Signal, gain: float) -> Plan:
         settling = len(changes) if self._settle is None else round(self._settle / self._dt)
-        return Plan(self._dt, self._u0, settling, changes, gain, self._limits, self._y_limits)
+        ranges = self._limits, self._y_limits, self._daq.y_range
+        return Plan(self._dt, self._u0, settling, changes, gain, *ranges)
 
     def _conduct(self, trial: Trial, path: FilePath | None, force: bool) -> Experiment:
         with Recording(path, force) as recording, Guard(self._timeout) as guard:

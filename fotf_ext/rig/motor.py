@@ -36,6 +36,8 @@ class MotorGenerator(VirtualDAQ):
         Seeds the noise.
     """
 
+    y_range = (0.0, _SUPPLY)
+
     def __init__(
         self,
         *,

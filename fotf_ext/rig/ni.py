@@ -42,7 +42,7 @@ class NIDAQ(Driver):
         _require_one_channel("ai", ai)
         _require_one_channel("ao", ao)
         self.limits = _volts("u_range", u_range)
-        y_low, y_high = _volts("y_range", y_range)
+        self.y_range = y_low, y_high = _volts("y_range", y_range)
         self.safe_value = within_limits("safe_value", safe_value, self.limits)
         self._timeout = positive("timeout", timeout)
         if terminal not in TERMINALS:

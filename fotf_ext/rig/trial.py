@@ -1,5 +1,6 @@
 """The course of one experiment: settle, then record."""
 
+import math
 from array import array
 from collections.abc import Callable
 from datetime import datetime
@@ -18,6 +19,8 @@ from fotf_ext.rig.ticker import Ticker
 
 Write = Callable[[float], None]
 
+_APPROACH_SHARE = 0.1  # of the settling time, over which the set-point moves to where it is wanted
+
 
 class Plan(NamedTuple):
     """Checked settings. `settling` counts ticks, and `changes` has a value for each later one."""
@@ -29,6 +32,7 @@ class Plan(NamedTuple):
     gain: float
     limits: Interval
     y_limits: Interval
+    y_range: Interval
 
 
 class Trial:
@@ -83,6 +87,11 @@ class Trial:
                 f"the output had not settled: it moved by {point.drift:.3g} in the last fifth of "
                 "the settling time. Settle for longer"
             )
+        if (end := _end_reached(y, plan.y_range)) is not None:
+            notes.append(
+                f"the output ran into the end of the sensor's range, {end:g}, and may be clipped "
+                "there. Use a smaller signal or another operating point"
+            )
         r = None if self._setpoint is None else self._setpoint + plan.changes
         data = Experiment(self._u, y, plan.dt, r, point.u0, point.y0, at_rest=point.at_rest)
         return data._with_warnings(tuple(notes))
@@ -92,9 +101,10 @@ class Trial:
         for k, y in ticker.samples(self._plan.settling):
             u = self._plan.u0
             if self._controller is not None and self._setpoint is not None:
-                if k == 0:
-                    self._controller.take_over(u, self._setpoint, y)
-                u = self._control(self._controller, self._setpoint, y)
+                # A ramp from the first measurement gives no bump, with or without an integrator.
+                distance = self._setpoint - (outputs[0] if outputs else y)
+                ahead = max(1 - k / (_APPROACH_SHARE * self._plan.settling), 0.0)
+                u = self._control(self._controller, self._setpoint - ahead * distance, y)
             self._drive(write, u, y)
             inputs.append(u)
             outputs.append(y)
@@ -125,3 +135,13 @@ class Trial:
             "y0": self._point.y0,
             "at_rest": self._point.at_rest,
         }
+
+
+def _end_reached(y: Signal, y_range: Interval) -> float | None:
+    """An end of the sensor's range that y touches, unless it starts there, as at a standstill."""
+    span = abs(y_range[1] - y_range[0])
+    for end in y_range if math.isfinite(span) else ():
+        room = (end - y) / math.copysign(span, end - sum(y_range) / 2)
+        if room[0] > 0.02 and room.min() < 0.002:
+            return end
+    return None

@@ -86,6 +86,30 @@ def test_unstable_plant_settles_in_closed_loop():
     assert (data.u0, data.y0, data.y[-1]) == pytest.approx((-2, 2, 3), abs=0.01)
 
 
+def test_controller_with_no_integrator_also_goes_to_the_setpoint_without_a_bump():
+    daq = rig.SimulatedDAQ(ct.tf([1], [1, 0]), y0=-1)
+    writes, write = [], daq.write
+    daq.write = lambda u: (writes.append(u), write(u))
+    data = rig.TimedLoop(daq, DT, settle=10).closed_loop(fopid(3), rig.Step(1, 5), setpoint=2)
+    assert (data.y0, data.y[-1]) == pytest.approx((2, 3), abs=1e-4)
+    assert writes[0] == 0
+    assert np.abs(np.diff(writes[:1000])).max() < 0.1
+
+
+@pytest.mark.parametrize(("y_range", "step", "end"), [((0, 3), 1, 3), ((4, 1), -1, 1)])
+def test_record_that_runs_into_the_end_of_the_sensors_range_gets_a_warning(y_range, step, end):
+    daq = Bench()
+    daq.y_range = y_range
+    assert loop_on(daq).open_loop(rig.Step(0.4 * step, 1)).warnings == ()
+    with pytest.warns(UserWarning, match=f"sensor's range, {end}, and may be clipped"):
+        loop_on(daq).open_loop(rig.Step(step, 1))
+
+
+def test_start_from_a_standstill_is_not_taken_for_clipping():
+    loop = rig.TimedLoop(rig.MotorGenerator(random_state=0), DT)
+    assert loop.open_loop(rig.Step(2, 1)).warnings == ()
+
+
 def test_prbs_is_a_maximal_sequence_held_as_asked():
     data = loop_on(Bench()).open_loop(rig.PRBS(0.5, 7, hold=0.1))
     bits = (data.u[35::10] - 1)[:63] / 0.5
