@@ -1,0 +1,52 @@
+"""The record from rest that the loss reads, for each way of denoising."""
+
+import numpy as np
+
+from fotf_ext.data import TotalVariation
+from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.plant.estimate import PlantEstimate
+from fotf_ext.tuning.plant.exact import ROUNDING
+from fotf_ext.tuning.plant.noise import quantum
+from fotf_ext.tuning.series import deconvolve
+
+Denoising = str | TotalVariation | None
+
+# A noisy record's loss stops here, in radians of the crossover or in samples, whichever is later.
+_ENOUGH_SPAN, _ENOUGH_SAMPLES = 400.0, 20_000
+
+
+def clean_record(
+    estimate: PlantEstimate, denoise: Denoising, crossover: float, length: int | None = None
+) -> tuple[tuple[Real, Real], str]:
+    """The (u, y) as changes from the operating point, and a sentence on how it was made."""
+    data = estimate.data
+    u, y = (signal[-estimate.length :] for signal in (data.u - estimate.u0, data.y - estimate.y0))
+    first = int(np.argmax(u != 0))
+    u, y = u[first:][:length], y[first:][:length]
+    if isinstance(denoise, TotalVariation):
+        return (u, denoise(y)), f"The output was smoothed by total variation, ν = {denoise.weight:g}."
+    if denoise is None:
+        return (u, y), "The record was used as it is, as if it had no noise."
+
+    if np.std(estimate.residual) <= 10 * ROUNDING * np.std(data.y):
+        # The step experiment is the same to rounding, and unlike a PRBS it can be deconvolved.
+        return estimate.response.step_record(length or len(u)), "The record has no noise."
+    if estimate.at_rest and _is_smooth(u, y):
+        return (u, y), "The record has no noise."
+    enough = int(max(_ENOUGH_SAMPLES, _ENOUGH_SPAN / (crossover * data.dt)))
+    noise = 100 * np.std(estimate.residual) / np.ptp(data.y - estimate.residual)
+    return estimate.response.step_record(length or min(len(u), enough)), (
+        f"The loss reads the clean step experiment that the record implies; noise and misfit "
+        f"are {noise:.2g} % of the output's range."
+    )
+
+
+def _is_smooth(u: Real, y: Real) -> bool:
+    """Whether the record deconvolves to a step response with no noise on it, but for a few kinks."""
+    if quantum(y) or len(y) < 40:
+        return False
+    with np.errstate(all="ignore"):
+        step = np.cumsum(deconvolve(y, u))
+        ripple = abs(np.diff(step, 6)) / np.median(abs(step))
+        moderate = abs(step).max() < 1e3 * np.ptp(y) / abs(u).max()
+        return bool(moderate and np.quantile(ripple, 0.9) < 1e-9)

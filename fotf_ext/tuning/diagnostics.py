@@ -1,0 +1,90 @@
+"""What a design assumed, and what its user should be warned of."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.margins import Margins
+from fotf_ext.tuning.plant.estimate import PlantEstimate
+from fotf_ext.tuning.reference import Reference
+from fotf_ext.tuning.space import Space
+
+MOST_RELATIVE_ERROR = 0.1
+# Radians of the crossover frequency that a record must span: one period.
+SHORTEST_SPAN = 2 * np.pi
+_MOST_MISFIT = 0.15
+_PHASE_TOLERANCE, _CROSSOVER_TOLERANCE = 5.0, 0.15
+
+
+def assumptions(estimate: PlantEstimate) -> Iterator[str]:
+    data, start = estimate.data, estimate.forms[0].start
+    u0_source = "given" if data.u0 is not None else "inferred; override it with u0"
+    if data.u0 is None and start.u0 == 0 and abs(data.u[0]) > 0.05 * np.ptp(data.u):
+        u0_source = "not in the log, so assumed; override it with u0"
+    y0_source = "given" if data.y0 is not None else "inferred; override it with y0"
+    yield f"The operating point has input {estimate.u0:.6g} ({u0_source})."
+    yield f"The operating point has output {estimate.y0:.6g} ({y0_source})."
+    state = "at rest there before the first sample" if estimate.at_rest else "in a transient at first"
+    source = "given" if data.at_rest is not None else "inferred; override it with at_rest"
+    yield f"The plant was {state} ({source})."
+    if not estimate.noise_free:
+        yield "The plant has no sharp resonance that hides below the record's noise."
+
+
+def record_warnings(estimate: PlantEstimate, crossover: float) -> Iterator[str]:
+    if estimate.duration * crossover < SHORTEST_SPAN:
+        yield (
+            f"The record is too short: it covers {estimate.duration:.3g} s, under one period of "
+            f"the crossover. Record for {2 * SHORTEST_SPAN / crossover:.3g} s or more, or ask for "
+            "a higher crossover."
+        )
+    error = estimate.relative_error(np.array([crossover]))[0]
+    if error > MOST_RELATIVE_ERROR:
+        yield (
+            f"The record is poorly excited near the crossover: at {crossover:.3g} rad/s it gives "
+            f"the plant's response only to ±{100 * min(error, 9.99):.0f} %. Record a larger or "
+            f"longer PRBS that switches about every {1.5 / crossover:.2g} s, or change the "
+            "crossover."
+        )
+    if estimate.clipped_at is not None:
+        yield (
+            f"The output clips at {estimate.clipped_at:.6g}. Record with a smaller input, or "
+            "select a window in which it stays in range."
+        )
+    if estimate.misfit > _MOST_MISFIT:
+        yield (
+            f"A linear response explains the record badly: beyond white noise, it misses "
+            f"{100 * estimate.misfit:.0f} % of the output's variation. Look for nonlinearity, "
+            "drift or a disturbance, and record smaller moves around one operating point."
+        )
+    if estimate.response.unstable_poles:
+        yield (
+            "The record shows an open-loop unstable plant, so too low a gain is as dangerous as "
+            "too high a one. Check the verdict over the gains you expect, with gain_range."
+        )
+
+
+def specification_warnings(margins: Margins, reference: Reference) -> Iterator[str]:
+    wanted = f"{reference.phase_margin:.3g}° at {reference.crossover:.3g} rad/s"
+    remedy = "Change the crossover, use a richer structure, or allow for delay with dead_time."
+    if np.isnan(margins.crossover):
+        yield f"The specification was missed: the loop has no crossover, not {wanted}. {remedy}"
+    elif (
+        abs(margins.phase_margin - reference.phase_margin) > _PHASE_TOLERANCE
+        or abs(np.log(margins.crossover / reference.crossover)) > _CROSSOVER_TOLERANCE
+    ):
+        yield (
+            f"The specification was missed: the phase margin is {margins.phase_margin:.3g}° at a "
+            f"crossover of {margins.crossover:.3g} rad/s, not {wanted}. {remedy}"
+        )
+
+
+def bound_warnings(space: Space, point: Real) -> Iterator[str]:
+    params = space.params(point)
+    for name in space.on_bounds(point):
+        if params[name] == 0 and name in space.structure.gains:
+            remedy = "That term does not help: drop it, or let bounds allow the other sign."
+        else:
+            remedy = "Widen its bounds, or fix it there if that is what you want."
+        yield f"The optimum sits on a bound: {name} = {params[name]:.6g}. {remedy}"

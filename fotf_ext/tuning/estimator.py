@@ -1,0 +1,301 @@
+"""What every tuning method shares: its arguments, and the way from parameters to a `Design`."""
+
+import inspect
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from fotf_ext.data.checks import require_informative
+from fotf_ext.data.experiment import Experiment
+from fotf_ext.systems import Oustaloup, SampledSystem
+from fotf_ext.systems.approximations import require_approximation
+from fotf_ext.tuning import diagnostics
+from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.clean_record import clean_record
+from fotf_ext.tuning.design import Design
+from fotf_ext.tuning.plant.estimate import PlantEstimate, estimate_plant
+from fotf_ext.tuning.problem import Problem
+from fotf_ext.tuning.reference import Reference, require_stable
+from fotf_ext.tuning.sampled_loop import Controller, SampledLoop
+from fotf_ext.tuning.space import checked_bounds
+from fotf_ext.tuning.specification import Specification, require_below_nyquist
+from fotf_ext.tuning.structures import Params, Pid, Structure, make_structure
+from fotf_ext.tuning.values import (
+    checked_denoising,
+    checked_params,
+    checked_setpoint,
+    optional_within,
+    random_generator,
+    within,
+)
+from fotf_ext.tuning.verdict import STABLE, judge_over
+
+# The default band of the approximation, as factors on the crossover: that of the paper's Example 1.
+_BAND = (1e-4, 1e4)
+
+
+class NotFittedError(ValueError, AttributeError):
+    """A fitted attribute was read before `fit`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A problem, the estimate that it was made from, and what was assumed on the way."""
+
+    estimate: PlantEstimate
+    problem: Problem
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    point: Real
+    history: tuple[float, ...]
+    notes: tuple[str, ...] = ()
+
+
+class Estimator(ABC):
+    """The constructor only stores its arguments; `fit` checks them."""
+
+    structure: Any
+    approximation: Any
+    bounds: Any
+    denoise: Any
+    random_state: Any
+    tau: Any
+    _fitted: tuple[Task, Solution, Design] | None = None
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments by name, as in scikit-learn."""
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def set_params(self, **params: Any) -> Self:
+        """Change some of the constructor's arguments, for the next `fit`."""
+        known = self.get_params()
+        if unknown := [name for name in params if name not in known]:
+            raise ValueError(
+                f"{type(self).__name__} has no argument {unknown[0]!r}; it has {', '.join(known)}"
+            )
+        vars(self).update(params)
+        return self
+
+    def fit(self, data: Experiment) -> Self:
+        """Tune the controller from one record, and issue the design's warnings.
+
+        Parameters
+        ----------
+        data : Experiment
+            From open or closed loop.
+
+        Returns
+        -------
+        self
+        """
+        design = self._fit_quietly(data)
+        for message in design.warnings:
+            if message not in data.warnings:
+                warnings.warn(message, stacklevel=2)
+        if design.stability != STABLE:
+            message = f"The verdict is {design.stability}: {design.stability_reason}."
+            warnings.warn(message, stacklevel=2)
+        return self
+
+    def evaluate(
+        self, params: Mapping[str, float] | None = None, data: Experiment | None = None
+    ) -> Design:
+        """Judge other parameters, or the tuned ones on another record. Nothing is tuned.
+
+        Parameters
+        ----------
+        params : dict, optional
+            Those left out keep their tuned values.
+        data : Experiment, optional
+            By default the record that was fitted. Given both arguments, no `fit` is needed.
+
+        Returns
+        -------
+        Design
+            Its warnings are in ``warnings``, and are not issued.
+        """
+        if self._fitted is None and params is not None and data is not None:
+            self._check(data)
+            task, tuned = self._first_task(estimate_plant(data)), {}
+        else:
+            task, _, design = self._require_fitted()
+            tuned = design.params
+            if data is not None and data is not task.estimate.data:
+                task = self._task_on(estimate_plant(data), task.problem)
+        structure = task.problem.structure
+        params = checked_params({} if params is None else params, structure.names, tuned)
+        if isinstance(structure, Pid):
+            for order in params.keys() - set(structure.gains):
+                within(params[order], order, -1e-300, 4 + 1e-12)
+        return self._design(task, params)
+
+    @property
+    def design_(self) -> Design:
+        """The tuned `Design`."""
+        return self._require_fitted()[2]
+
+    @property
+    def params_(self) -> dict[str, float]:
+        """The tuned parameters by name."""
+        return dict(self.design_.params)
+
+    @property
+    def loss_(self) -> float:
+        """The loss at the tuned parameters."""
+        return self.design_.loss
+
+    @property
+    def controller_(self) -> SampledSystem:
+        """The tuned controller, ready to run."""
+        return self.design_.controller
+
+    @property
+    def stability_(self) -> str:
+        """The verdict: "stable", "unstable" or "undetermined"."""
+        return self.design_.stability
+
+    @property
+    def history_(self) -> tuple[float, ...]:
+        """The lowest cost after each step of the search; infinite until a stable loop is met."""
+        return self._require_fitted()[1].history
+
+    def __repr__(self) -> str:
+        arguments = inspect.signature(type(self)).parameters
+        changed = [
+            f"{name}={value!r:.80}"
+            for name, value in self.get_params().items()
+            if name == "structure" or repr(value) != repr(arguments[name].default)
+        ]
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    @abstractmethod
+    def _specification(self) -> Specification: ...
+
+    @abstractmethod
+    def _solve(self, task: Task, rng: np.random.Generator) -> Solution: ...
+
+    @abstractmethod
+    def _loss(self, problem: Problem, params: Params) -> float: ...
+
+    def _gain_range(self) -> tuple[float, float] | None:
+        return None
+
+    def _setpoint(self) -> Any:
+        return None
+
+    def _warnings(self, task: Task, loop: SampledLoop, loss: float) -> Iterable[str]:
+        return diagnostics.specification_warnings(loop.margins, task.problem.reference)
+
+    def _check(self, data: Experiment) -> None:
+        """Refuse bad arguments before any slow work."""
+        require_informative(data)
+        specification = self._specification()
+        if specification.crossover is not None:
+            require_below_nyquist(specification.crossover, data.dt)
+        self._structure(data.dt)
+        self._gain_range()
+        checked_denoising(self.denoise)
+        checked_setpoint(self._setpoint(), len(data))
+        if self.approximation is not None:
+            require_approximation(self.approximation)
+
+    def _fit_quietly(self, data: Experiment) -> Design:
+        self._fitted = None
+        self._check(data)
+        rng = random_generator(self.random_state)
+        task = self._first_task(estimate_plant(data))
+        space = task.problem.space
+        solution = self._solve(task, rng) if space.free else Solution(np.empty(0), ())
+        bounded = diagnostics.bound_warnings(space, solution.point)
+        design = self._design(task, space.params(solution.point), solution.notes, bounded)
+        self._fitted = task, solution, design
+        return design
+
+    def _require_fitted(self) -> tuple[Task, Solution, Design]:
+        if self._fitted is None:
+            raise NotFittedError(f"this {type(self).__name__} is not fitted yet: call fit(data)")
+        return self._fitted
+
+    def _structure(self, dt: float) -> Structure:
+        tau = optional_within(self.tau, "tau", -1e-300, np.inf)
+        return make_structure(self.structure, checked_bounds(self.bounds), dt if tau is None else tau)
+
+    def _first_task(self, estimate: PlantEstimate) -> Task:
+        specification = self._specification()
+        if not specification.sets_speed:
+            raise ValueError(f"{type(self).__name__} needs a crossover in rad/s, or a reference")
+        return self._task(estimate, specification.resolve(estimate.data.dt, specification.delay(estimate)))
+
+    def _task(self, estimate: PlantEstimate, reference: Reference) -> Task:
+        crossover = reference.crossover
+        approximation = self.approximation or Oustaloup(5, (crossover * _BAND[0], crossover * _BAND[1]))
+        low, high = approximation.band
+        if not low < crossover < high:
+            raise ValueError(
+                f"the approximation's band, {low:g} to {high:g} rad/s, misses the crossover of "
+                f"{crossover:.4g} rad/s: widen it, or leave approximation out"
+            )
+        structure, bounds = self._structure(estimate.data.dt), checked_bounds(self.bounds)
+        return self._task_with(estimate, structure, bounds, reference, approximation)
+
+    def _task_on(self, estimate: PlantEstimate, earlier: Problem) -> Task:
+        """The same aim and controller family, on another record."""
+        require_below_nyquist(earlier.reference.crossover, estimate.data.dt)
+        return self._task_with(
+            estimate, earlier.structure, earlier.bounds, earlier.reference, earlier.approximation
+        )
+
+    def _task_with(self, estimate: PlantEstimate, structure: Structure, bounds: Any, reference: Reference, approximation: Any) -> Task:
+        require_stable(reference, estimate.data.dt, approximation)
+        setpoint = checked_setpoint(self._setpoint(), len(estimate.data))
+        length = None if setpoint is None else len(setpoint)
+        record, note = clean_record(estimate, self.denoise, reference.crossover, length)
+        setpoint = None if setpoint is None else setpoint[: len(record[0])]
+        problem = Problem(
+            structure, bounds, reference, approximation, estimate.response, record, setpoint
+        )
+        return Task(estimate, problem, (note,))
+
+    def _design(
+        self, task: Task, params: dict[str, float], notes: Iterable[str] = (), more: Iterable[str] = ()
+    ) -> Design:
+        estimate, problem, data = task.estimate, task.problem, task.estimate.data
+        loop, gain_range = close_loop(problem, params), self._gain_range()
+        verdict = judge_over(estimate, loop, np.geomspace(*gain_range, 4).tolist() if gain_range else [])
+        loss = self._loss(problem, params)
+        crossover = problem.reference.crossover
+        return Design(
+            structure=problem.structure.name,
+            params=params,
+            loss=loss,
+            stability=verdict.stability,
+            stability_reason=verdict.reason,
+            warnings=(
+                *data.warnings,
+                *diagnostics.record_warnings(estimate, crossover),
+                *self._warnings(task, loop, loss),
+                *more,
+            ),
+            assumptions=(*diagnostics.assumptions(estimate), *task.notes, *notes),
+            u0=estimate.u0,
+            y0=estimate.y0,
+            gain_range=gain_range,
+            data=data,
+            denoised=data.replace(y=data.y - estimate.residual),
+            _loop=loop,
+            _reference=problem.reference,
+            _horizon=problem.horizon,
+        )
+
+
+def close_loop(problem: Problem, params: Params) -> SampledLoop:
+    controller = Controller.sample(problem.structure.terms(params), problem.dt, problem.approximation)
+    slowest = 0.01 * min(1 / (problem.horizon * problem.dt), problem.reference.crossover)
+    return SampledLoop(controller, problem.plant, slowest)

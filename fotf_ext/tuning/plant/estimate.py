@@ -1,0 +1,139 @@
+"""From a record to the plant responses that explain it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fotf_ext.data.checks import require_informative
+from fotf_ext.data.experiment import Experiment
+from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.plant.exact import exact_fit
+from fotf_ext.tuning.plant.long_records import VIEW_LENGTH, select_on_view
+from fotf_ext.tuning.plant.noise import WHITE, clipping_level, quantum, roughness, whitening_filter
+from fotf_ext.tuning.plant.regression import Form, Projection, Record
+from fotf_ext.tuning.plant.response import PlantResponse
+from fotf_ext.tuning.plant.selection import select, with_coloured_noise
+from fotf_ext.tuning.plant.starts import lead_in, possible_starts, shortest_delay
+from fotf_ext.tuning.plant.uncertainty import Explanation, explain
+
+FEWEST_SAMPLES = 20
+MOST_SAMPLES = 5_000_000
+# A misfit below this share of the output's deviation is not worth a pole.
+_NEGLIGIBLE = 1e-4
+_MOST_RIVALS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class PlantEstimate:
+    """What one record says about its plant.
+
+    `explanations` and `forms` run from the best to the least plausible. `residual` is what the
+    best leaves of the output, and `record` holds the noise filter that they were fitted with.
+    """
+
+    data: Experiment
+    record: Record
+    forms: tuple[Form, ...]
+    explanations: tuple[Explanation, ...]
+    y0: float
+    residual: Real
+
+    @property
+    def response(self) -> PlantResponse:
+        return self.explanations[0].response
+
+    @property
+    def u0(self) -> float:
+        return self.forms[0].u0
+
+    @property
+    def at_rest(self) -> bool:
+        return not self.forms[0].start.transient
+
+    @property
+    def length(self) -> int:
+        """Samples from the first excitation on: the lags that the record supports."""
+        stepped_at_once = abs(self.data.u[0] - self.u0) > 0.05 * np.ptp(self.data.u)
+        waited = 0 if stepped_at_once else lead_in(self.data)
+        return max(len(self.data) - waited, 2)
+
+    @property
+    def duration(self) -> float:
+        return self.length * self.data.dt
+
+    @property
+    def noise_free(self) -> bool:
+        return bool(np.std(self.residual) < _NEGLIGIBLE * np.std(self.data.y))
+
+    def relative_error(self, omega: Real) -> Real:
+        """The standard deviation of the frequency response, as a share of its size."""
+        best = self.explanations[0]
+        return np.linalg.norm(best.deviations(1j * omega), axis=0) / abs(best.response(1j * omega))
+
+    @cached_property
+    def clipped_at(self) -> float | None:
+        return None if self.noise_free else clipping_level(self.data.y)
+
+    @cached_property
+    def misfit(self) -> float:
+        """The residual that is not white noise, as a share of the output's deviation."""
+        noise = max(roughness(self.residual), quantum(self.data.y) / 2)
+        excess = np.mean(self.residual**2) - noise**2 * (1 + 8 / np.sqrt(len(self.data)))
+        return float(np.sqrt(max(excess, 0.0)) / np.std(self.data.y))
+
+
+def estimate_plant(data: Experiment) -> PlantEstimate:
+    require_informative(data)
+    if not FEWEST_SAMPLES <= len(data) <= MOST_SAMPLES:
+        problem, remedy = (
+            ("too few", "record for longer or sample faster")
+            if len(data) < FEWEST_SAMPLES
+            else ("too many", "select a window or decimate it")
+        )
+        raise ValueError(
+            f"{problem} samples: the record has {len(data):,} and tuning takes "
+            f"{FEWEST_SAMPLES} to {MOST_SAMPLES:,}; {remedy}"
+        )
+    floor = _NEGLIGIBLE**2 * float(np.var(data.y))
+    record, starts = Record(data.u, data.y, shortest_delay(data), floor), possible_starts(data)
+    if fit := exact_fit(record, starts):
+        return _estimate(data, record, [(0.0, fit.form)])
+    if len(data) > VIEW_LENGTH:
+        pool = select_on_view(record, starts, lead_in(data))
+    else:
+        pool = with_coloured_noise(select(record, starts), 30)
+    estimate = _estimate(data, pool.record, pool.plausible)
+    _require_related(estimate)
+    return estimate
+
+
+def _estimate(data: Experiment, record: Record, ranked: list[tuple[float, Form]]) -> PlantEstimate:
+    distinct: dict[tuple[object, ...], tuple[float, Form]] = {}
+    for score, form in ranked:
+        twin = replace(form, start=replace(form.start, y0=None))
+        distinct.setdefault(twin.kind, (score - ranked[0][0], form))
+    rivals = list(distinct.values())[:_MOST_RIVALS]
+    best = Projection(replace(record, taps=WHITE), rivals[0][1])
+    y0, residual = best.y0, best.residual
+    del best
+    # Rounding to a converter's steps is an error even where it repeats and so looks predictable.
+    unresolved = max(quantum(data.y) ** 2 / 12 - Projection(record, rivals[0][1]).variance, 0.0)
+    record = replace(record, floor=record.floor + unresolved)
+    explanations = [explain(Projection(record, form), data.dt, gap) for gap, form in rivals]
+    forms = tuple(form for _, form in rivals)
+    return PlantEstimate(data, record, forms, tuple(explanations), y0, residual)
+
+
+def _require_related(estimate: PlantEstimate) -> None:
+    """Refuse an output that its own past predicts as well as the input does."""
+    y, floor = estimate.data.y, estimate.record.floor
+    alone = whitening_filter(y - y.mean(), floor)[1]
+    together = whitening_filter(estimate.residual, floor)[1]
+    form = estimate.forms[0]
+    chance = (form.order + form.zeros + 2) * np.log(len(y))
+    if alone - together < chance and np.var(estimate.residual) > 0.02 * np.var(y):
+        raise ValueError(
+            "the output is unrelated to the input: the input explains no more of it than chance "
+            "would. Check that the columns are the right ones, or excite the plant harder"
+        )

@@ -1,0 +1,44 @@
+"""A short cut for records without noise."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fotf_ext.tuning.plant.noise import quantum, roughness
+from fotf_ext.tuning.plant.regression import Form, Projection, Record, Start
+from fotf_ext.tuning.plant.sections import from_gaps, gaps_of
+from fotf_ext.tuning.plant.seeds import relocated
+from fotf_ext.tuning.plant.selection import HIGHEST_ORDER
+
+# A misfit of this share of the output is rounding.
+ROUNDING = 1e-7
+
+
+def exact_fit(record: Record, starts: Sequence[Start]) -> Projection | None:
+    """The lowest order that explains the record to rounding, from the likeliest start."""
+    u, y = record.u, record.y
+    if quantum(y) or roughness(y, 6) > 1e-6 * np.ptp(y):
+        return None
+    for start in starts:
+        if start.transient or start.u0 is None or start.penalty:
+            continue
+        start = replace(start, y0=float(y[0]) if start.y0 is None else start.y0)
+        delay = int(np.argmax(y != start.y0)) - int(np.argmax(u != start.u0))
+        if delay >= 0 and (fit := _lowest_order(record, start, delay)):
+            return fit
+    return None
+
+
+def _lowest_order(record: Record, start: Start, delay: int) -> Projection | None:
+    length = len(record.y)
+    for order in range(1, min(HIGHEST_ORDER, (length - delay) // 4) + 1):
+        gaps = np.geomspace(min(10 / length, 0.1), min(300 / length, 0.9), order)
+        guess = Form(from_gaps(list(gaps)), order, float(delay), start, start.u0 or 0.0)
+        with np.errstate(all="ignore"):
+            form = relocated(record, guess, 3)
+            poles = [0j if abs(gap) * length < 1e-5 else gap for gap in gaps_of(form.sections)]
+            fit = Projection(record, replace(form, sections=from_gaps(poles)))
+        if fit.variance < ROUNDING**2 * np.var(record.y):
+            return fit
+    return None

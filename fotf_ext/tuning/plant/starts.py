@@ -1,0 +1,78 @@
+"""What may have come before a record's first sample."""
+
+import numpy as np
+
+from fotf_ext.data.experiment import Experiment
+from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.plant.noise import quantum, roughness
+from fotf_ext.tuning.plant.regression import Start
+
+# A loop that only relaxes obeys y = r − u/C, and −1/C is often simpler than the plant. Such a
+# record is therefore read as a step from zero, unless another start explains it far better.
+_RELAXATION_PENALTY = 60.0
+_SHORTEST_LEAD_IN = 3
+
+
+def lead_in(data: Experiment) -> int:
+    """How many samples pass before the experiment begins."""
+    if data.r is not None and np.ptp(data.r) > 0:
+        return _first_move(data.r)
+    return _first_move(data.u)
+
+
+def possible_starts(data: Experiment) -> list[Start]:
+    """The starts to compare, the likeliest first. What the user stated is never doubted."""
+    u, y = data.u, data.y
+    if data.u0 is not None:
+        levels: list[tuple[float | None, float]] = [(data.u0, 0.0)]
+    elif np.ptp(u) <= 1e-12 * abs(u[0]):
+        levels = [(0.0, 0.0)]
+    else:
+        penalty = _RELAXATION_PENALTY if _only_relaxes(data) else 0.0
+        quiet = max(lead_in(data), 1)
+        first = float(u[0] if np.ptp(u[:quiet]) == 0 else np.mean(u[:quiet]))
+        levels = [(first, penalty), (None, penalty)] if first else [(None, penalty)]
+        levels.insert(1 if first and quiet >= _SHORTEST_LEAD_IN else 0, (0.0, 0.0))
+
+    starts = []
+    if data.at_rest is not False:
+        starts += [Start(u0, data.y0, False, penalty) for u0, penalty in levels]
+        near_zero = abs(y[0]) <= max(4 * roughness(y), quantum(y), abs(y[1] - y[0]))
+        if data.y0 is None and near_zero and (data.u0 or 0.0) == 0:
+            starts.insert(0, Start(0.0, 0.0))
+    # After a lone step at the first sample, any response could pass for a transient.
+    unknown = data.at_rest is None and np.ptp(u) > 1e-12 * abs(u[0])
+    if data.at_rest is False or (unknown and not _begins_quietly(data)):
+        penalty = _RELAXATION_PENALTY if _only_relaxes(data) else 0.0
+        starts.append(Start(data.u0, data.y0, True, penalty))
+    return starts
+
+
+def shortest_delay(data: Experiment) -> float:
+    """In samples: 1 where a noisy input could be the controller's answer to the same sample."""
+    return float(roughness(data.u, min(6, len(data.u) - 1)) > 1e-7 * np.ptp(data.u))
+
+
+def _first_move(signal: Real) -> int:
+    threshold = max(6 * roughness(signal), 1e-9 * np.ptp(signal))
+    return int(np.argmax(abs(signal - signal[0]) > threshold))
+
+
+def _begins_quietly(data: Experiment) -> bool:
+    """Whether the output is seen to stand still before the experiment."""
+    quiet = lead_in(data)
+    if quiet < max(12, len(data.y) // 20):
+        return False
+    quarters = [part.mean() for part in np.array_split(data.y[:quiet], 4)]
+    noise = roughness(data.y) * np.sqrt(4 / quiet)
+    return bool(np.ptp(quarters) <= 5 * noise + 1e-3 * np.ptp(data.y))
+
+
+def _only_relaxes(data: Experiment) -> bool:
+    """Whether nothing in the record need have come from outside a loop."""
+    if data.r is not None:
+        return bool(np.ptp(data.r) == 0)
+    u = data.u
+    later_jump = abs(np.diff(u[min(10, len(u) // 4) :])).max()
+    held = lead_in(data) >= _SHORTEST_LEAD_IN and u[1] == u[0]
+    return not held and later_jump < max(0.2 * np.ptp(u), 8 * roughness(u))

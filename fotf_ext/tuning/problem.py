@@ -1,0 +1,42 @@
+"""One tuning task, with every default settled."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fotf_ext.systems.approximations import Approximation
+from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.plant.response import PlantResponse
+from fotf_ext.tuning.reference import Reference
+from fotf_ext.tuning.space import Bounds, Space
+from fotf_ext.tuning.structures import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`record` is the (u, y) from rest that the loss reads; `setpoint` None is a unit step."""
+
+    structure: Structure
+    bounds: Bounds
+    reference: Reference
+    approximation: Approximation
+    plant: PlantResponse
+    record: tuple[Real, Real]
+    setpoint: Real | None = None
+
+    @property
+    def dt(self) -> float:
+        return self.plant.dt
+
+    @property
+    def horizon(self) -> int:
+        return len(self.record[0])
+
+    @cached_property
+    def space(self) -> Space:
+        crossover = self.reference.crossover
+        # Averaged over an octave each way, in case a resonance or a notch sits there.
+        omega = np.minimum(crossover * np.geomspace(0.5, 2, 5), 2 / self.dt)
+        size = np.exp(np.log(abs(self.plant(1j * omega))).mean())
+        return Space(self.structure, self.bounds, crossover, self.plant.sign * float(size))

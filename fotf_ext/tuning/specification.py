@@ -1,0 +1,153 @@
+"""From what the designer asks for to a reference loop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from fotf_ext.systems import FOTF, fotf
+from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.plant.estimate import PlantEstimate
+from fotf_ext.tuning.reference import (
+    LOWEST_ORDER,
+    Reference,
+    bode_ideal,
+    from_open_loop,
+    ideal_order,
+)
+from fotf_ext.tuning.series import Circle
+from fotf_ext.tuning.values import optional_within
+
+DEFAULT_PHASE_MARGIN = 65.0
+_SETTLED = 0.02
+_EXCLUSIVE = [
+    ("phase_margin", "overshoot"),
+    ("crossover", "rise_time"),
+    ("crossover", "settling_time"),
+    *(
+        ("reference", name)
+        for name in "phase_margin overshoot crossover rise_time settling_time dead_time".split()
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The estimator's arguments of the same names, checked."""
+
+    phase_margin: float | None = None
+    crossover: float | None = None
+    overshoot: float | None = None
+    rise_time: float | None = None
+    settling_time: float | None = None
+    dead_time: float | str | None = None
+    reference: FOTF | None = None
+
+    def __post_init__(self) -> None:
+        for first, second in _EXCLUSIVE:
+            if getattr(self, first) is not None and getattr(self, second) is not None:
+                raise ValueError(
+                    f"{first} and {second} contradict each other, as one sets the other: give one"
+                )
+        ranges = {
+            "phase_margin": (0, 180, "degrees"),
+            "crossover": (0, np.inf, "rad/s"),
+            "overshoot": (-1e-12, 90, "per cent"),
+            "rise_time": (0, np.inf, "seconds"),
+            "settling_time": (0, np.inf, "seconds"),
+        }
+        if not (isinstance(self.dead_time, str) and self.dead_time == "auto"):
+            ranges["dead_time"] = (-1e-300, np.inf, 'seconds (or "auto")')
+        for name, limits in ranges.items():
+            object.__setattr__(self, name, optional_within(getattr(self, name), name, *limits))
+        if self.reference is not None:
+            object.__setattr__(self, "reference", fotf(self.reference))
+        if self.rise_time and self.settling_time and self.settling_time <= self.rise_time:
+            raise ValueError(
+                "rise_time and settling_time contradict each other: a response settles only "
+                "after it has risen"
+            )
+
+    @property
+    def sets_speed(self) -> bool:
+        given = self.crossover, self.rise_time, self.settling_time, self.reference
+        return any(value is not None for value in given)
+
+    def delay(self, estimate: PlantEstimate) -> float:
+        """The reference's dead time in seconds: a whole number of samples."""
+        dt = estimate.data.dt
+        if isinstance(self.dead_time, str):
+            return dt * round(estimate.response.dead_time / dt)
+        return dt * round((self.dead_time or 0.0) / dt)
+
+    def at(self, crossover: float, delay: float) -> Reference:
+        """Bode's ideal loop with this crossover, and the damping that was asked for."""
+        return bode_ideal(self._margin(crossover * delay), crossover, delay)
+
+    def resolve(self, dt: float, delay: float) -> Reference:
+        if self.reference is not None:
+            return from_open_loop(self.reference, dt)
+        crossover = self.crossover or self._crossover_for_times(delay)
+        require_below_nyquist(crossover, dt)
+        return self.at(crossover, delay)
+
+    def _margin(self, lag: float) -> float:
+        """The phase margin, where the dead time costs `lag` radians at the crossover."""
+        if self.overshoot is None:
+            return self.phase_margin or DEFAULT_PHASE_MARGIN
+        if self.overshoot == 0 and lag == 0:
+            return 90.0
+        wanted = 1 + max(self.overshoot, 0.01) / 100
+        widest = 180 - 90 * LOWEST_ORDER - np.degrees(lag) - 1e-6
+
+        def excess(margin: float) -> float:
+            return float(_ideal_step(margin, lag, 30.0)[1].max() - wanted)
+
+        if widest < 10 or excess(widest) > 0:
+            raise ValueError(
+                f"an overshoot of {self.overshoot:g} % contradicts this dead time at this speed: "
+                "allow more overshoot or a slower response"
+            )
+        return float(brentq(excess, 1.0, widest, xtol=1e-3))
+
+    def _crossover_for_times(self, delay: float) -> float:
+        """The lowest crossover at which the reference rises and settles in time."""
+        crossover = 0.0
+        for _ in range(30 if delay else 1):  # dead time changes the shape along with the speed
+            lag = crossover * delay
+            margin = self._margin(lag)
+            if ideal_order(margin, lag, 1.0) < LOWEST_ORDER or not np.isfinite(crossover):
+                break
+            rise, settling = _rise_and_settling(*_ideal_step(margin, lag, 300.0))
+            needed = max(rise / (self.rise_time or np.inf), settling / (self.settling_time or np.inf))
+            if np.isfinite(needed) and (not delay or abs(needed - crossover) < 2e-3 * needed):
+                return needed
+            crossover = (crossover + needed) / 2
+        raise ValueError(
+            "the rise or settling time contradicts the dead time or the damping that was asked "
+            "for: allow a slower response, or more overshoot"
+        )
+
+
+def require_below_nyquist(crossover: float, dt: float) -> None:
+    if crossover >= np.pi / dt:
+        raise ValueError(
+            f"the crossover, {crossover:.4g} rad/s, is beyond the record's Nyquist frequency, "
+            f"{np.pi / dt:.4g} rad/s: ask for less than a tenth of that, or sample faster"
+        )
+
+
+def _ideal_step(phase_margin: float, lag: float, span: float) -> tuple[Real, Real]:
+    """Time and step response of Bode's closed loop with a crossover of 1 and a dead time `lag`."""
+    dt = 0.02
+    circle = Circle(int(span / dt), dt)
+    warped = 2 / dt * np.tanh(circle.s * dt / 2)
+    loop = warped ** -ideal_order(phase_margin, 1.0, lag) * np.exp(-lag * circle.s)
+    return dt * (np.arange(circle.length) + 0.5), np.cumsum(circle.series(loop / (1 + loop)))
+
+
+def _rise_and_settling(time: Real, step: Real) -> tuple[float, float]:
+    """From 10 to 90 %, and to within 2 %, as `control.step_info` has them."""
+    low, high = np.interp([0.1, 0.9], np.maximum.accumulate(step), time, right=np.inf)
+    last = np.flatnonzero(abs(step - 1) > _SETTLED)[-1]
+    return float(high - low), float(time[last + 1]) if last + 1 < len(time) else np.inf

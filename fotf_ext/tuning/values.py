@@ -1,0 +1,84 @@
+"""Checks of an estimator's arguments."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fotf_ext.data import TotalVariation
+from fotf_ext.data.values import as_number, as_signal, shown
+from fotf_ext.tuning.arrays import Real
+
+
+def within(value: Any, name: str, low: float, high: float, unit: str = "") -> float:
+    """`value` as a float strictly between `low` and `high`."""
+    number = as_number(value, name)
+    if not low < number < high:
+        lowest = "0 or more" if -1e-9 < low < 0 else f"above {low:g}"
+        span = lowest if high == np.inf else f"{lowest} and below {high:g}"
+        raise ValueError(f"{name} must be {span}{' ' * bool(unit)}{unit}, not {number:g}")
+    return number
+
+
+def optional_within(value: Any, name: str, low: float, high: float, unit: str = "") -> float | None:
+    return None if value is None else within(value, name, low, high, unit)
+
+
+def checked_gain_range(gain_range: Any) -> tuple[float, float] | None:
+    if gain_range is None:
+        return None
+    try:
+        low, high = (as_number(gain, "gain") for gain in gain_range)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not 0 < low < high:
+        raise ValueError(
+            "gain_range must be two rising positive factors on the plant's gain, such as "
+            f"(0.5, 1.5), not {shown(gain_range)}"
+        )
+    return low, high
+
+
+def checked_denoising(denoise: Any) -> str | TotalVariation | None:
+    if denoise is None or isinstance(denoise, TotalVariation):
+        return denoise
+    if isinstance(denoise, str) and denoise == "auto":
+        return denoise
+    raise ValueError(f'denoise must be "auto", None or TotalVariation(ν), not {shown(denoise)}')
+
+
+def checked_setpoint(setpoint: Any, samples: int) -> Real | None:
+    if setpoint is None:
+        return None
+    signal = as_signal(setpoint, "setpoint")
+    if not 8 <= len(signal) <= samples:
+        raise ValueError(
+            f"setpoint has {len(signal)} samples, but needs from 8 to the record's {samples}"
+        )
+    if not signal.any():
+        raise ValueError("setpoint is zero throughout; give it as a change from the operating point")
+    return signal
+
+
+def checked_params(params: Any, names: tuple[str, ...], known: Mapping[str, float]) -> dict[str, float]:
+    """`params` for the parameters `names`, with those left out taken from `known`."""
+    if not isinstance(params, Mapping):
+        raise ValueError(f"params must be a dict of {', '.join(names)}, not {shown(params)}")
+    merged = {**known, **params}
+    if wrong := set(merged) ^ set(names):
+        raise ValueError(
+            f"params must give {', '.join(names)}; check {', '.join(sorted(map(shown, wrong)))}"
+        )
+    return {name: as_number(merged[name], name) for name in names}
+
+
+def random_generator(random_state: Any) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31)
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "random_state must be None, a whole number from 0 or a NumPy generator, "
+            f"not {shown(random_state)}"
+        ) from None

@@ -1,0 +1,169 @@
+"""Whether a loop will be stable, allowing for everything that the record leaves open.
+
+Each response that explains the record gets a Nyquist count, and a distance to the point −1 in
+standard deviations of its own error. "stable" needs all of them stable and far from −1.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fotf_ext.tuning.arrays import Complex
+from fotf_ext.tuning.nyquist import extra_poles
+from fotf_ext.tuning.plant.estimate import PlantEstimate
+from fotf_ext.tuning.plant.uncertainty import Explanation
+from fotf_ext.tuning.sampled_loop import SampledLoop
+
+STABLE, UNSTABLE, UNDETERMINED = "stable", "unstable", "undetermined"
+
+# Standard deviations that "stable" needs, and the share of plausible plants that "unstable" needs.
+CERTAIN = 4.0
+_NEARLY_ALL = 0.9
+_DRAWS = 64
+# Beyond this misfit, no linear analysis means anything.
+_HOPELESS_MISFIT = 0.6
+# Radians of its slowest frequency that a record must span to say anything about it.
+_SEEN = 3.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    stability: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class _Finding:
+    """About one explanation: `clearance` is in standard deviations, and least at `frequency`."""
+
+    unstable_poles: int
+    clearance: float
+    frequency: float
+    share_unstable: float
+    resolved: bool
+
+
+def judge_over(estimate: PlantEstimate, loop: SampledLoop, gains: Sequence[float]) -> Verdict:
+    """The worst verdict at the plant's own gain and at `gains` times it."""
+    worst = judge(estimate, loop)
+    for gain in gains:
+        if worst.stability == UNSTABLE:
+            break
+        verdict = judge(estimate, replace(loop, gain=gain))
+        if verdict.stability not in (STABLE, worst.stability):
+            reason = f"at {gain:.3g} times the plant's gain, {verdict.reason}"
+            worst = Verdict(verdict.stability, reason)
+    if gains and worst.stability == STABLE:
+        span = f"; so it is from {min(gains):.3g} to {max(gains):.3g} times the plant's gain"
+        return Verdict(STABLE, worst.reason + span)
+    return worst
+
+
+def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
+    if loop.plant.integrates and abs(loop.contour[1][0]) < 1e6:
+        return Verdict(
+            UNSTABLE, "the controller has no static gain, so the plant's integrator drifts unchecked"
+        )
+    explanations = estimate.explanations
+    loops = [loop, *(replace(loop, plant=rival.response) for rival in explanations[1:])]
+    findings = [_examine(estimate, *pair) for pair in zip(explanations, loops, strict=True)]
+    handicaps = np.array([explanation.handicap for explanation in explanations])
+    if doubt := _doubt_about_record(estimate, loop):
+        return Verdict(UNDETERMINED, doubt)
+
+    best = findings[0]
+    shares = [finding.share_unstable for finding in findings]
+    if best.unstable_poles and np.average(shares, weights=np.exp(-handicaps / 2)) >= _NEARLY_ALL:
+        count = best.unstable_poles
+        return Verdict(
+            UNSTABLE,
+            f"the Nyquist curve gives the closed loop {count} unstable pole{'s' * (count > 1)}",
+        )
+    clearances = np.sqrt([f.clearance**2 * (not f.unstable_poles) for f in findings] + handicaps)
+    closest = findings[int(clearances.argmin())]
+    if clearances.min() < CERTAIN:
+        leaning = "probably unstable: " if best.unstable_poles else ""
+        return Verdict(
+            UNDETERMINED,
+            f"{leaning}near {closest.frequency:.3g} rad/s the record cannot tell on which side of "
+            "−1 the Nyquist curve passes. Lower the gain there, or record a PRBS that reaches it",
+        )
+    if doubt := _doubt_about_loop(estimate, loop, all(f.resolved for f in findings)):
+        return Verdict(UNDETERMINED, doubt)
+    return Verdict(
+        STABLE,
+        "every response that explains the record gives a stable loop, and the Nyquist curve "
+        f"clears −1 by {min(clearances.min(), 99):.0f} standard deviations"
+        + " or more" * bool(clearances.min() > 99),
+    )
+
+
+def _doubt_about_record(estimate: PlantEstimate, loop: SampledLoop) -> str | None:
+    if estimate.misfit > _HOPELESS_MISFIT:
+        return "no linear response explains the record. Record smaller moves, free of disturbances"
+    integrating = abs(loop.controller(np.array([1e-9 / estimate.duration + 0j]))[0]) > 30 * abs(
+        loop.controller(np.array([1j / estimate.duration]))[0]
+    )
+    if integrating and any(
+        np.hypot(e.sign_certainty(1 / estimate.duration), np.sqrt(e.handicap)) < CERTAIN
+        for e in estimate.explanations
+    ):
+        return (
+            "the record does not show that the plant's static gain differs from zero, which an "
+            "integrating controller relies on. Record a step until the output settles"
+        )
+    return None
+
+
+def _doubt_about_loop(estimate: PlantEstimate, loop: SampledLoop, resolved: bool) -> str | None:
+    if estimate.clipped_at is not None:
+        return "the output clips, so the plant's gain may be higher than the record shows"
+    if loop.controller.rings_for_ever:
+        return "the controller has an undamped pole. Give the derivative a filter, and mu below 2"
+    if not resolved:
+        return "the Nyquist curve turns too often to be counted"
+    unseen = (1e-3 if estimate.noise_free else 1) / estimate.duration
+    if abs(loop.plant.poles).min() < unseen and abs(loop(np.array([1j * unseen]))[0]) < 1.5:
+        return (
+            "the plant had not settled when the record ended, and the loop is too slow to "
+            "overrule what it does later. Record for longer"
+        )
+    return None
+
+
+def _examine(estimate: PlantEstimate, explanation: Explanation, loop: SampledLoop) -> _Finding:
+    s, values, resolved = loop.contour
+    with np.errstate(all="ignore"):
+        deviations = explanation.deviations(s) * (values / loop.plant(s))
+        # What a linear response leaves unexplained may err in any direction, at any frequency.
+        blur = (1e-4 + estimate.misfit / CERTAIN) * values
+        deviations = np.vstack([deviations, blur, 1j * blur])
+        # A high gain makes up for what is unknown of slow drift: judge 1/L there, not L.
+        slow = s.imag * estimate.duration < _SEEN
+        deviations[:, slow] /= np.maximum(abs(values[slow]), 1.0)
+        clearances = np.nan_to_num(_clearances(1 + values, deviations))
+    open_loop = loop.plant.unstable_poles
+    poles = abs(int(np.nan_to_num(extra_poles(values))) + open_loop)
+    share = float(poles > 0)
+    if clearances.min() < CERTAIN:
+        draws = np.random.default_rng(0).standard_normal((_DRAWS, len(deviations)))
+        share = float(np.mean(extra_poles(values + draws @ deviations) + open_loop != 0))
+    nearest = int(clearances.argmin())
+    return _Finding(poles, float(clearances[nearest]), float(s[nearest].imag), share, resolved)
+
+
+def _clearances(curve: Complex, deviations: Complex) -> np.ndarray:
+    """Mahalanobis distance from the origin to each chord of `curve`."""
+    # An error ellipse is given by E|e|² and E e²; neighbours share theirs.
+    size, shape = (abs(deviations) ** 2).sum(axis=0), (deviations**2).sum(axis=0)
+    size, shape = (size[1:] + size[:-1]) / 2 + 1e-300, (shape[1:] + shape[:-1]) / 2
+    turn = np.exp(-0.5j * np.angle(shape))
+    long, short = np.sqrt((size + abs(shape)) / 2), np.sqrt((1.000001 * size - abs(shape)) / 2)
+
+    def whitened(points: Complex) -> Complex:
+        return (points * turn).real / long + 1j * (points * turn).imag / short
+
+    start, chord = whitened(curve[:-1]), whitened(np.diff(curve))
+    along = np.clip(np.nan_to_num(-(start / chord).real), 0, 1)
+    return abs(start + along * chord)
