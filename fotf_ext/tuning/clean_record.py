@@ -24,7 +24,10 @@ def clean_record(
     first = int(np.argmax(u != 0))
     u, y = u[first:][:length], y[first:][:length]
     if isinstance(denoise, TotalVariation):
-        return (u, denoise(y)), f"The output was smoothed by total variation, ν = {denoise.weight:g}."
+        return (
+            u,
+            denoise(y),
+        ), f"The output was smoothed by total variation, ν = {denoise.weight:g}."
     if denoise is None:
         return (u, y), "The record was used as it is, as if it had no noise."
 

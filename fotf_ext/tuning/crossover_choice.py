@@ -27,7 +27,10 @@ class _Objection:
 
 
 def choose_crossover(
-    estimate: PlantEstimate, trial: Trial, gains: tuple[float, float], within_limits: Callable[[SampledLoop], str | None]
+    estimate: PlantEstimate,
+    trial: Trial,
+    gains: tuple[float, float],
+    within_limits: Callable[[SampledLoop], str | None],
 ) -> tuple[float, str]:
     """The crossover, and a sentence on what keeps it from being higher.
 

@@ -21,7 +21,7 @@ from fotf_ext.tuning.powers import Powers
 from fotf_ext.tuning.reference import Reference
 from fotf_ext.tuning.sampled_loop import SampledLoop
 from fotf_ext.tuning.series import Circle
-from fotf_ext.tuning.summary import summarise
+from fotf_ext.tuning.summary import summarise, summary_html
 
 _MOST_SAMPLES = 5_000_000
 
@@ -190,6 +190,9 @@ class Design:
 
     def __str__(self) -> str:
         return self.summary()
+
+    def _repr_html_(self) -> str:
+        return summary_html(self)
 
     def __repr__(self) -> str:
         params = ", ".join(f"{name}={value:.5g}" for name, value in self.params.items())

@@ -7,6 +7,7 @@ import numpy as np
 from fotf_ext.tuning.arrays import Real
 from fotf_ext.tuning.margins import Margins
 from fotf_ext.tuning.plant.estimate import PlantEstimate
+from fotf_ext.tuning.problem import Problem
 from fotf_ext.tuning.reference import Reference
 from fotf_ext.tuning.space import Space
 
@@ -25,7 +26,9 @@ def assumptions(estimate: PlantEstimate) -> Iterator[str]:
     y0_source = "given" if data.y0 is not None else "inferred; override it with y0"
     yield f"The operating point has input {estimate.u0:.6g} ({u0_source})."
     yield f"The operating point has output {estimate.y0:.6g} ({y0_source})."
-    state = "at rest there before the first sample" if estimate.at_rest else "in a transient at first"
+    state = (
+        "at rest there before the first sample" if estimate.at_rest else "in a transient at first"
+    )
     source = "given" if data.at_rest is not None else "inferred; override it with at_rest"
     yield f"The plant was {state} ({source})."
     if not estimate.noise_free:
@@ -77,6 +80,22 @@ def specification_warnings(margins: Margins, reference: Reference) -> Iterator[s
         yield (
             f"The specification was missed: the phase margin is {margins.phase_margin:.3g}° at a "
             f"crossover of {margins.crossover:.3g} rad/s, not {wanted}. {remedy}"
+        )
+
+
+def raw_loss_warnings(
+    estimate: PlantEstimate, problem: Problem, loss: float, implied: float
+) -> Iterator[str]:
+    """`loss` is from the record as it is or smoothed, and `implied` from the estimated response."""
+    remedy = 'Use denoise="auto".'
+    if not estimate.at_rest:
+        yield f"The record starts in a transient, which this denoising does not remove. {remedy}"
+    rms, implied_rms = np.sqrt(np.array([loss, implied]) / problem.horizon)
+    size = 1.0 if problem.setpoint is None else abs(problem.setpoint).max()
+    if not abs(rms - implied_rms) <= 0.02 * size + 0.2 * implied_rms:
+        yield (
+            f"Noise dominates the loss: it is {loss:.3g}, where the plant's response implies "
+            f"{implied:.3g}. {remedy}"
         )
 
 

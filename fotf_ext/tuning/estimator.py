@@ -49,6 +49,7 @@ class Task:
     estimate: PlantEstimate
     problem: Problem
     notes: tuple[str, ...]
+    seed: int | None = None  # where the search has to repeat an earlier one
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +124,10 @@ class Estimator(ABC):
         """
         if self._fitted is None and params is not None and data is not None:
             self._check(data)
-            task, tuned = self._first_task(estimate_plant(data)), {}
+            task, tuned = (
+                self._first_task(estimate_plant(data), random_generator(self.random_state)),
+                {},
+            )
         else:
             task, _, design = self._require_fitted()
             tuned = design.params
@@ -210,11 +214,17 @@ class Estimator(ABC):
         self._fitted = None
         self._check(data)
         rng = random_generator(self.random_state)
-        task = self._first_task(estimate_plant(data))
+        task = self._first_task(estimate_plant(data), rng)
+        rng = rng if task.seed is None else np.random.default_rng(task.seed)
         space = task.problem.space
         solution = self._solve(task, rng) if space.free else Solution(np.empty(0), ())
         bounded = diagnostics.bound_warnings(space, solution.point)
-        design = self._design(task, space.params(solution.point), solution.notes, bounded)
+        params = space.params(solution.point)
+        # The order of an absent term is arbitrary, and must not depend on the seed.
+        params |= {
+            name: float(np.clip(1, *space.bounds[name])) for name in space.idle_orders(params)
+        }
+        design = self._design(task, params, solution.notes, bounded)
         self._fitted = task, solution, design
         return design
 
@@ -225,17 +235,23 @@ class Estimator(ABC):
 
     def _structure(self, dt: float) -> Structure:
         tau = optional_within(self.tau, "tau", -1e-300, np.inf)
-        return make_structure(self.structure, checked_bounds(self.bounds), dt if tau is None else tau)
+        return make_structure(
+            self.structure, tuple(checked_bounds(self.bounds)), dt if tau is None else tau
+        )
 
-    def _first_task(self, estimate: PlantEstimate) -> Task:
+    def _first_task(self, estimate: PlantEstimate, rng: np.random.Generator) -> Task:
         specification = self._specification()
         if not specification.sets_speed:
             raise ValueError(f"{type(self).__name__} needs a crossover in rad/s, or a reference")
-        return self._task(estimate, specification.resolve(estimate.data.dt, specification.delay(estimate)))
+        return self._task(
+            estimate, specification.resolve(estimate.data.dt, specification.delay(estimate))
+        )
 
     def _task(self, estimate: PlantEstimate, reference: Reference) -> Task:
         crossover = reference.crossover
-        approximation = self.approximation or Oustaloup(5, (crossover * _BAND[0], crossover * _BAND[1]))
+        approximation = self.approximation or Oustaloup(
+            5, (crossover * _BAND[0], crossover * _BAND[1])
+        )
         low, high = approximation.band
         if not low < crossover < high:
             raise ValueError(
@@ -252,7 +268,14 @@ class Estimator(ABC):
             estimate, earlier.structure, earlier.bounds, earlier.reference, earlier.approximation
         )
 
-    def _task_with(self, estimate: PlantEstimate, structure: Structure, bounds: Any, reference: Reference, approximation: Any) -> Task:
+    def _task_with(
+        self,
+        estimate: PlantEstimate,
+        structure: Structure,
+        bounds: Any,
+        reference: Reference,
+        approximation: Any,
+    ) -> Task:
         require_stable(reference, estimate.data.dt, approximation)
         setpoint = checked_setpoint(self._setpoint(), len(estimate.data))
         length = None if setpoint is None else len(setpoint)
@@ -264,11 +287,17 @@ class Estimator(ABC):
         return Task(estimate, problem, (note,))
 
     def _design(
-        self, task: Task, params: dict[str, float], notes: Iterable[str] = (), more: Iterable[str] = ()
+        self,
+        task: Task,
+        params: dict[str, float],
+        notes: Iterable[str] = (),
+        more: Iterable[str] = (),
     ) -> Design:
         estimate, problem, data = task.estimate, task.problem, task.estimate.data
         loop, gain_range = close_loop(problem, params), self._gain_range()
-        verdict = judge_over(estimate, loop, np.geomspace(*gain_range, 4).tolist() if gain_range else [])
+        verdict = judge_over(
+            estimate, loop, np.geomspace(*gain_range, 4).tolist() if gain_range else []
+        )
         loss = self._loss(problem, params)
         crossover = problem.reference.crossover
         return Design(
@@ -296,6 +325,8 @@ class Estimator(ABC):
 
 
 def close_loop(problem: Problem, params: Params) -> SampledLoop:
-    controller = Controller.sample(problem.structure.terms(params), problem.dt, problem.approximation)
+    controller = Controller.sample(
+        problem.structure.terms(params), problem.dt, problem.approximation
+    )
     slowest = 0.01 * min(1 / (problem.horizon * problem.dt), problem.reference.crossover)
     return SampledLoop(controller, problem.plant, slowest)

@@ -6,8 +6,9 @@ from fotf_ext.tuning.arrays import Complex, Real
 from fotf_ext.tuning.loss import ClosedLoop
 from fotf_ext.tuning.powers import Powers
 from fotf_ext.tuning.problem import Problem
-from fotf_ext.tuning.search import nudged
+from fotf_ext.tuning.search import Outcome, cost_at, explore, nudged, polish
 from fotf_ext.tuning.structures import Batch
+from fotf_ext.tuning.surrogate import UNSTABLE, Surrogate
 
 
 class Matching:
@@ -26,8 +27,11 @@ class Matching:
         return self.problem.structure.responses(batch, self.powers)[0]
 
     def loss(self, batch: Batch) -> float:
+        return self.loss_of(self.controller(batch))
+
+    def loss_of(self, controller: Complex) -> float:
         with np.errstate(all="ignore"):
-            residuals = self._residuals(self.loop.inverse_return(self.controller(batch)))
+            residuals = self._residuals(self.loop.inverse_return(controller))
             loss = float(residuals @ residuals)
         return loss if np.isfinite(loss) else np.inf
 
@@ -50,3 +54,17 @@ class Matching:
             controller = self.controller(self.problem.space.batch(point[None]))
             self._last = point.tobytes(), controller, self.loop.inverse_return(controller)
         return self._last[1:]
+
+
+def best_match(matching: Matching, rng: np.random.Generator) -> tuple[Outcome, tuple[float, ...]]:
+    """The lowest loss that a stable loop reaches, and the history of the search."""
+    if not matching.problem.space.free:
+        return Outcome(np.empty(0), cost_at(matching, np.empty(0))), ()
+    surrogate = Surrogate(matching.problem)
+    starts, history = explore(surrogate, surrogate.guesses(), rng)
+    outcomes = [polish(matching, start) for start in starts]
+    # A finite record's loss can fall on the way to a slow instability: then keep the start.
+    outcomes += [Outcome(starts[0], cost_at(matching, starts[0]))]
+    unstable = surrogate(np.array([outcome.point for outcome in outcomes]))[1] >= UNSTABLE
+    best = min(zip(unstable, outcomes, strict=True), key=lambda pair: (pair[0], pair[1].cost))[1]
+    return best, tuple(float(cost) if cost < UNSTABLE else np.inf for cost in history)

@@ -48,7 +48,9 @@ class Controller:
     @property
     def rings_for_ever(self) -> bool:
         """Whether a pole other than an integrator's lies on the unit circle."""
-        return bool(((abs(self.poles) > 1 - 1e-12) & (abs(self.poles - 1) > _INTEGRATOR_BLUR)).any())
+        return bool(
+            ((abs(self.poles) > 1 - 1e-12) & (abs(self.poles - 1) > _INTEGRATOR_BLUR)).any()
+        )
 
     def __call__(self, s: Complex) -> Complex:
         return Powers(s, self.system.dt, self.approximation).controller(self.terms)
@@ -97,13 +99,24 @@ class SampledLoop:
 
     def overshoot(self, length: int) -> float:
         """In per cent of the final value, over `length` samples or as long as the peak may take."""
-        periods = 25 / (self.margins.crossover * self.plant.dt) + 3 * self.plant.delay
-        if np.isfinite(periods):
-            length = int(min(max(periods, min(length, 20 * periods)), _LONGEST_SIMULATION))
-        closed, controller = self.simulator(length)
+        closed, controller = self.simulator(self._long_enough(length))
         static = self.contour[1][0].real
         with np.errstate(all="ignore"):
             return percent_overshoot(closed.output(controller), static / (1 + static))
+
+    def peak_effort(self) -> float:
+        """The largest control signal after a unit step of the set-point."""
+        closed, controller = self.simulator(self._long_enough(1000))
+        s, values, _ = self.contour
+        static = abs(self.controller(s[:1])[0] / (1 + values[0]))
+        with np.errstate(all="ignore"):
+            return float(max(abs(closed.control(controller)).max(), static))
+
+    def _long_enough(self, length: int) -> int:
+        periods = 25 / (self.margins.crossover * self.plant.dt) + 3 * self.plant.delay
+        if not np.isfinite(periods):
+            return length
+        return int(min(max(periods, min(length, 20 * periods)), _LONGEST_SIMULATION))
 
 
 def percent_overshoot(step: Real, final: float) -> float:

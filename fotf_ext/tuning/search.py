@@ -1,7 +1,7 @@
 """Minimise a sum of squares over the unit cube: a swarm, then least squares."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -25,22 +25,17 @@ class Objective(Protocol):
 
 @dataclass
 class Outcome:
-    """`history` is the lowest coarse cost after each step of the global search."""
-
     point: Real
     cost: float
-    history: list[float] = field(default_factory=list)
 
 
-def explore(
-    coarse: Coarse, guesses: Real, rng: np.random.Generator, progress: bool
-) -> tuple[Real, list[float]]:
+def explore(coarse: Coarse, guesses: Real, rng: np.random.Generator) -> tuple[Real, list[float]]:
     """The distinct minima of `coarse` that may be the lowest, best first, and the cost history."""
     dimensions = guesses.shape[1]
     # With no guesses to start from, the swarm has all the work to do.
     particles, steps = (24, 10) if len(guesses) else (16 + 6 * dimensions, 20 + 6 * dimensions)
     history: list[float] = []
-    with progress_bar(steps + _DESCENT_STEPS, "Tuning", progress) as bar:
+    with progress_bar(steps + _DESCENT_STEPS, "Searching") as bar:
 
         def record(costs: Real) -> Real:
             history.append(min([costs.min(), *history[-1:]]))
@@ -59,19 +54,26 @@ def explore(
     return _spread_out(points[close], costs[close], 3), history
 
 
-def polish(objective: Objective, start: Real, evaluations: int = 60) -> Outcome:
+def polish(
+    objective: Objective, start: Real, evaluations: int = 60, tolerance: float = 1e-9
+) -> Outcome:
     """Bounded least squares from `start`."""
     start = np.clip(start, 1e-9, 1 - 1e-9)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), progress_bar(evaluations, "Polishing") as bar:
+
+        def residuals(point: Real) -> Real:
+            bar.update()
+            return objective.residuals(point)
+
         first = cost_at(objective, start)
         if not first < 1e100:
             return Outcome(start, first)
         result = least_squares(
-            objective.residuals,
+            residuals,
             start,
             objective.jacobian,
             bounds=(0, 1),
-            ftol=1e-9,
+            ftol=tolerance,
             xtol=1e-8,
             gtol=None,
             max_nfev=evaluations,

@@ -9,7 +9,7 @@ from fotf_ext.tuning.loss import ClosedLoop
 from fotf_ext.tuning.matching import Matching
 from fotf_ext.tuning.nyquist import extra_poles, frequency_grid
 from fotf_ext.tuning.powers import Powers
-from fotf_ext.tuning.sampled_loop import percent_overshoot
+from fotf_ext.tuning.sampled_loop import SampledLoop, percent_overshoot
 from fotf_ext.tuning.search import cost_at, nudged, polish
 from fotf_ext.tuning.structures import Batch
 from fotf_ext.tuning.values import checked_gain_range, optional_within, within
@@ -38,7 +38,9 @@ class Demands:
         object.__setattr__(self, "gain_range", checked_gain_range(self.gain_range))
         object.__setattr__(self, "step_size", within(self.step_size, "step_size", 0, np.inf))
         for name, lowest in ("max_sensitivity", 1), ("max_effort", 0), ("max_noise_gain", 0):
-            object.__setattr__(self, name, optional_within(getattr(self, name), name, lowest, np.inf))
+            object.__setattr__(
+                self, name, optional_within(getattr(self, name), name, lowest, np.inf)
+            )
 
     @property
     def limits(self) -> dict[str, float]:
@@ -48,6 +50,25 @@ class Demands:
     @property
     def gains(self) -> list[float]:
         return np.linspace(*self.gain_range, 5).tolist() if self.gain_range else []
+
+    def usage(self, loop: SampledLoop) -> dict[str, float]:
+        """Each limited quantity as a share of its limit."""
+        measures = {
+            "max_sensitivity": lambda: loop.margins.peak_sensitivity,
+            "max_effort": lambda: self.step_size * loop.peak_effort(),
+            "max_noise_gain": lambda: loop.noise_gain,
+        }
+        return {name: measures[name]() / limit for name, limit in self.limits.items()}
+
+    def broken_by(self, loop: SampledLoop) -> str | None:
+        """Words on the first limit that `loop` breaks."""
+        broken = [name for name, share in self.usage(loop).items() if not share <= 1.002]
+        return f"{broken[0]} = {self.limits[broken[0]]:g} is exceeded" if broken else None
+
+    def binding(self, loop: SampledLoop) -> list[str]:
+        """The limits that `loop` uses up, as "name = value"."""
+        used = [name for name, share in self.usage(loop).items() if share > 0.98]
+        return [f"{name} = {self.limits[name]:g}" for name in used]
 
 
 class Shaping:
@@ -73,7 +94,8 @@ class Shaping:
     def usage(self, point: Real) -> dict[str, float]:
         """Each limited quantity as a share of its limit."""
         batch = self._problem.space.batch(point[None])
-        return self._usage(batch, self._problem.structure.responses(batch, self._powers)[0])
+        shares = self._shares(batch, self._problem.structure.responses(batch, self._powers)[0])
+        return {name: float(share.max()) for name, share in shares.items()}
 
     def residuals(self, point: Real) -> Real:
         matched = self._matching.residuals(point) / np.sqrt(self.loss_unit)
@@ -86,18 +108,15 @@ class Shaping:
         extra = (np.array([self._extra(other)[0] for other in beside]) - here) / steps[:, None]
         return np.vstack([self._matching.jacobian(point) / np.sqrt(self.loss_unit), extra.T])
 
-    def _usage(self, batch: Batch, controller: Complex) -> dict[str, float]:
+    def _shares(self, batch: Batch, controller: Complex) -> dict[str, Real]:
+        """At every frequency or instant: a peak alone would have kinks that stall the search."""
         sensitivity = abs(1 / (1 + controller * self._plant))
-        peaks = {
-            "max_sensitivity": sensitivity.max(),
-            "max_noise_gain": (sensitivity * abs(controller)).max(),
-        }
+        sizes = {"max_sensitivity": sensitivity, "max_noise_gain": sensitivity * abs(controller)}
         if self._demands.max_effort:
             on_circle = self._problem.structure.responses(batch, self._on_circle)[0]
-            static = abs(controller[0]) * sensitivity[0]
-            effort = max(abs(self._nominal.control(on_circle)).max(), static)
-            peaks["max_effort"] = self._demands.step_size * effort
-        return {name: float(peaks[name] / limit) for name, limit in self._demands.limits.items()}
+            effort = np.append(self._nominal.control(on_circle), sizes["max_noise_gain"][0])
+            sizes["max_effort"] = self._demands.step_size * abs(effort)
+        return {name: sizes[name] / limit for name, limit in self._demands.limits.items()}
 
     def _extra(self, point: Real) -> tuple[Real, bool]:
         problem = self._problem
@@ -105,8 +124,8 @@ class Shaping:
         controller = problem.structure.responses(batch, self._powers)[0]
         loops = np.array([1.0, *self._demands.gains])[:, None] * controller * self._plant
         stable = bool((extra_poles(loops) + problem.plant.unstable_poles == 0).all())
-        shares = np.array(list(self._usage(batch, controller).values()))
-        parts = [30 * self.firmness * np.maximum(np.log(shares / _INSIDE), 0)]
+        shares = self._shares(batch, controller).values()
+        parts = [self.firmness * np.log(np.maximum(share / _INSIDE, 1)) for share in shares]
         if self._scaled:
             on_circle = problem.structure.responses(batch, self._on_circle)[0]
             finals = (loops[1:, 0] / (1 + loops[1:, 0])).real
@@ -129,7 +148,9 @@ class Shaping:
         if not len(crossings):
             return np.full(2, 1e3 * (1 + abs(np.interp(wanted, frequency, size))))
         k = crossings[abs(frequency[crossings] - wanted).argmin()]
-        crossover = frequency[k] + (frequency[k + 1] - frequency[k]) * size[k] / (size[k] - size[k + 1])
+        crossover = frequency[k] + (frequency[k + 1] - frequency[k]) * size[k] / (
+            size[k] - size[k + 1]
+        )
         margin = np.degrees(np.interp(crossover, frequency, phase)) % 360 - 180
         errors = [
             (margin - reference.phase_margin) / _PHASE_SLACK,
@@ -140,16 +161,16 @@ class Shaping:
         return np.asarray(30 * np.arcsinh(3 * beyond) / 3)
 
 
-def shape(matching: Matching, demands: Demands, start: Real, loss: float) -> tuple[Real, list[str]]:
-    """The best point that meets `demands`, from the optimum `start`, and the limits that bind."""
+def shape(matching: Matching, demands: Demands, start: Real, loss: float) -> Real:
+    """The best point that meets `demands`, from the optimum `start`."""
     shaping = Shaping(matching, demands)
     shaping.loss_unit += loss if np.isfinite(loss) else 0.0
     point = _stable_start(shaping, matching, start)
-    for shaping.firmness in (1.0, 10.0, 100.0, 1e3, 1e4):
+    for shaping.firmness in np.geomspace(3, 3e6, 7).tolist():
         point = polish(shaping, point, evaluations=50, tolerance=1e-5).point
         usage = shaping.usage(point)
         if max(usage.values(), default=0.0) <= 1:
-            return point, [name for name, share in usage.items() if share > 0.98]
+            return point
     name = max(usage, key=usage.__getitem__)
     limit = demands.limits[name]
     raise ValueError(

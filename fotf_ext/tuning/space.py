@@ -81,7 +81,11 @@ class Space:
             return 0.0, farthest, _FINE * unit
         low, high = self.bounds[name]
         reach = _UNBOUNDED * unit + min(abs(low), abs(high), 1e300) * np.isfinite([low, high]).any()
-        return (-reach if low == -np.inf else low), (reach if high == np.inf else high), _FINE * unit
+        return (
+            (-reach if low == -np.inf else low),
+            (reach if high == np.inf else high),
+            _FINE * unit,
+        )
 
     def _size_of_term(self, gain: str, batch: Batch) -> Any:
         if gain == "kp" or not isinstance(self.structure, Pid):

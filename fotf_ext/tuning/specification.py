@@ -26,7 +26,14 @@ _EXCLUSIVE = [
     ("crossover", "settling_time"),
     *(
         ("reference", name)
-        for name in "phase_margin overshoot crossover rise_time settling_time dead_time".split()
+        for name in [
+            "phase_margin",
+            "overshoot",
+            "crossover",
+            "rise_time",
+            "settling_time",
+            "dead_time",
+        ]
     ),
 ]
 
@@ -119,7 +126,9 @@ class Specification:
             if ideal_order(margin, lag, 1.0) < LOWEST_ORDER or not np.isfinite(crossover):
                 break
             rise, settling = _rise_and_settling(*_ideal_step(margin, lag, 300.0))
-            needed = max(rise / (self.rise_time or np.inf), settling / (self.settling_time or np.inf))
+            needed = max(
+                rise / (self.rise_time or np.inf), settling / (self.settling_time or np.inf)
+            )
             if np.isfinite(needed) and (not delay or abs(needed - crossover) < 2e-3 * needed):
                 return needed
             crossover = (crossover + needed) / 2

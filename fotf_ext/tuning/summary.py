@@ -1,9 +1,10 @@
-"""A design as text."""
+"""A design as text, and as HTML."""
 
 from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable
+from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +18,12 @@ _WIDTH = 96
 def shown_gains(design: Design) -> list[float]:
     """The plant gains at which a design is shown."""
     return sorted({1.0, *(design.gain_range or (0.5, 1.5))})
+
+
+def parameter_figures(design: Design) -> list[tuple[str, str]]:
+    """Labels and values of what defines the controller."""
+    rows = [("Structure", design.structure), ("Sample time", f"{design.dt:.6g} s")]
+    return rows + [(name, f"{value:.6g}") for name, value in design.params.items()]
 
 
 def loop_figures(design: Design) -> list[tuple[str, str]]:
@@ -43,12 +50,38 @@ def summarise(design: Design) -> str:
     lines = _wrapped([f"Verdict: {design.stability}; {design.stability_reason}."], "")
     if design.warnings:
         lines += ["", "Warnings", *_wrapped(design.warnings, "  - ")]
-    lines += ["", f"Controller: {design.structure}, sampled every {design.dt:.6g} s"]
-    lines += [f"  {name:<18}{value:.6g}" for name, value in design.params.items()]
+    lines += ["", "Controller"]
+    lines += [f"  {label:<17} {value}" for label, value in parameter_figures(design)]
     lines += ["", "The loop, as the record predicts it"]
     lines += [f"  {label:<18}{value}" for label, value in loop_figures(design)]
     lines += ["", "Assumptions", *_wrapped(design.assumptions, "  - ")]
     return "\n".join(lines)
+
+
+def summary_html(design: Design) -> str:
+    """For Jupyter, which brings its own style."""
+    parts = [verdict_html(design), list_html("Warnings", design.warnings)]
+    rows = [*parameter_figures(design), *loop_figures(design)]
+    parts += [table_html(rows), list_html("Assumptions", design.assumptions)]
+    return f"<div>{''.join(parts)}</div>"
+
+
+def verdict_html(design: Design) -> str:
+    stability, reason = escape(design.stability), escape(design.stability_reason)
+    return f'<p class="verdict {stability}"><b>Verdict: {stability}</b>; {reason}.</p>'
+
+
+def list_html(title: str, sentences: Iterable[str], tag: str = "b") -> str:
+    items = "".join(f"<li>{escape(sentence)}</li>" for sentence in sentences)
+    return f"<{tag}>{title}</{tag}><ul>{items}</ul>" if items else ""
+
+
+def table_html(rows: Iterable[tuple[str, str]]) -> str:
+    left = 'style="text-align:left"'
+    cells = (
+        f"<th {left}>{escape(label)}</th><td {left}>{escape(text)}</td>" for label, text in rows
+    )
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
 
 
 def _wrapped(sentences: Iterable[str], bullet: str) -> list[str]:

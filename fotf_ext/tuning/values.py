@@ -56,11 +56,15 @@ def checked_setpoint(setpoint: Any, samples: int) -> Real | None:
             f"setpoint has {len(signal)} samples, but needs from 8 to the record's {samples}"
         )
     if not signal.any():
-        raise ValueError("setpoint is zero throughout; give it as a change from the operating point")
+        raise ValueError(
+            "setpoint is zero throughout; give it as a change from the operating point"
+        )
     return signal
 
 
-def checked_params(params: Any, names: tuple[str, ...], known: Mapping[str, float]) -> dict[str, float]:
+def checked_params(
+    params: Any, names: tuple[str, ...], known: Mapping[str, float]
+) -> dict[str, float]:
     """`params` for the parameters `names`, with those left out taken from `known`."""
     if not isinstance(params, Mapping):
         raise ValueError(f"params must be a dict of {', '.join(names)}, not {shown(params)}")

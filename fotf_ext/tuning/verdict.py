@@ -63,7 +63,8 @@ def judge_over(estimate: PlantEstimate, loop: SampledLoop, gains: Sequence[float
 def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
     if loop.plant.integrates and abs(loop.contour[1][0]) < 1e6:
         return Verdict(
-            UNSTABLE, "the controller has no static gain, so the plant's integrator drifts unchecked"
+            UNSTABLE,
+            "the controller has no static gain, so the plant's integrator drifts unchecked",
         )
     explanations = estimate.explanations
     loops = [loop, *(replace(loop, plant=rival.response) for rival in explanations[1:])]
@@ -95,7 +96,8 @@ def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
         STABLE,
         "every response that explains the record gives a stable loop, and the Nyquist curve "
         f"clears −1 by {min(clearances.min(), 99):.0f} standard deviations"
-        + " or more" * bool(clearances.min() > 99),
+        + " or more"
+        * bool(clearances.min() > 99),
     )
 
 

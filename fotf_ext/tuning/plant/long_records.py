@@ -48,7 +48,9 @@ def _at_full_rate(form: Form, block: int) -> Form:
     if block == 1:
         return form
     gaps = [
-        -np.expm1(np.log(1 - gap) / block) if gap.imag else 1 - max(1 - gap.real, 0.01) ** (1 / block)
+        -np.expm1(np.log(1 - gap) / block)
+        if gap.imag
+        else 1 - max(1 - gap.real, 0.01) ** (1 / block)
         for gap in gaps_of(form.sections)
     ]
     # Each section leads its continuous twin by half a sample a pole.

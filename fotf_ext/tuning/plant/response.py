@@ -44,6 +44,12 @@ class PlantResponse:
         return INTEGRATOR in self.sections
 
     @property
+    def dead_time(self) -> float:
+        """In seconds. Each pole without a zero leads its continuous twin by half a sample."""
+        excess = sum(map(len, self.sections)) + 1 - len(self.weights)
+        return max(self.delay - excess / 2, 0.0) * self.dt
+
+    @property
     def sign(self) -> float:
         """The sign that an integrating controller must have: that of B(1)."""
         return 1.0 if self.basis(np.array([1e-30 + 0j]))[:, 0].real @ self.weights > 0 else -1.0

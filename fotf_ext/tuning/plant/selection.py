@@ -147,7 +147,9 @@ def _fewer_poles(gaps: list[complex], length: int) -> Iterator[Move]:
     for index, gap in enumerate(gaps):
         if gap.imag < 0:
             continue
-        rest = [g for k, g in enumerate(gaps) if k != index and not (g.imag and g == gap.conjugate())]
+        rest = [
+            g for k, g in enumerate(gaps) if k != index and not (g.imag and g == gap.conjugate())
+        ]
         count = len(gaps) - len(rest)
         if rest and gap:
             yield rest, 0.0, -count
@@ -156,7 +158,12 @@ def _fewer_poles(gaps: list[complex], length: int) -> Iterator[Move]:
             lag = count * max((1 / gap).real - 1, 0.0)
             yield ([*rest, abs(gap)], lag / 2, 0) if gap.imag else (rest, lag, 0)
     moving = [gap for gap in gaps if gap]
-    if moving and not moving[0].imag and abs(moving[0]) < 5 / length and len(gaps) - len(moving) < 2:
+    if (
+        moving
+        and not moving[0].imag
+        and abs(moving[0]) < 5 / length
+        and len(gaps) - len(moving) < 2
+    ):
         yield [0j if gap is moving[0] else gap for gap in gaps], 0.0, 0
     if not gaps[0]:
         yield [0.5 / length, *gaps[1:]], 0.0, 0

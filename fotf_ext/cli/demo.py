@@ -1,0 +1,74 @@
+"""`fotf-ext demo`: the paper's Example 1, with no files."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import control
+import numpy as np
+
+from fotf_ext.cli import outputs
+from fotf_ext.data import Experiment
+from fotf_ext.systems import Oustaloup
+from fotf_ext.tuning import IsoIDFRIT
+
+_DT, _SAMPLES = 0.01, 4001
+# Yonezawa, Yonezawa, Yahagi and Kajiwara (2025), doi 10.1109/TSMC.2025.3599208
+_PUBLISHED = {
+    "kp": 1.3239,
+    "ki": 1.0370,
+    "lam": 1.1010,
+    "kd": 0.23253,
+    "mu": 1.5465,
+    "loss J": 0.042744,
+    "phase margin (°)": 79.4165,
+    "crossover (rad/s)": 1.0135,
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser(
+        "demo",
+        help="tune the paper's Example 1",
+        description="Tune an FO-PID from one simulated record, and compare it with the paper's.",
+    )
+    parser.add_argument(
+        "--figure", type=Path, metavar="FILE", help="by default fotf-ext-demo.png in this folder"
+    )
+    parser.add_argument("--force", action="store_true", help="overwrite any file of that name")
+    parser.set_defaults(run=_run)
+
+
+def _run(args: argparse.Namespace) -> int:
+    if args.figure:
+        outputs.figure_format(args.figure)
+        outputs.require_writable([args.figure], args.force)
+    plant = control.c2d(control.tf(9, np.polymul([1, 1], [1, 2, 9])), _DT, "tustin")
+    y = control.step_response(
+        control.feedback(control.ss(plant)), _DT * np.arange(_SAMPLES)
+    ).outputs
+    estimator = IsoIDFRIT(
+        "fopid",
+        phase_margin=80,
+        crossover=1.0,
+        approximation=Oustaloup(5, (1e-4, 1e4)),
+        bounds=dict.fromkeys(("kp", "ki", "kd"), (0, 5)),
+        random_state=0,
+    )
+    design = estimator.fit(Experiment(1 - y, y, _DT, u0=0, y0=0)).design_
+    _, phase_margin, _, crossover = control.margin(plant * design.controller)
+    ours = [*design.params.values(), design.loss, phase_margin, crossover]
+
+    print("Example 1: one step of 9/((s + 1)(s² + 2s + 9)) in a unity loop; the tuner sees only")
+    print(f"that record.\n\n{design.summary()}\n")
+    print(f"{'Against the paper':<22}{'here':>10}{'published':>12}")
+    for (name, published), value in zip(_PUBLISHED.items(), ours, strict=True):
+        print(f"  {name:<20}{value:>10.6g}{published:>12.6g}")
+    print("The last two are from control.margin on the true plant.\n")
+    if args.figure:
+        outputs.save_figure(design, args.figure)
+        print(f"Wrote {args.figure}")
+    else:
+        outputs.save_figure_if_possible(design, Path("fotf-ext-demo.png"), args.force)
+    return 0

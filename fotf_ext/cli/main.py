@@ -1,0 +1,62 @@
+"""The `fotf-ext` command: its subcommands, and how a failure is reported."""
+
+import argparse
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from fotf_ext import __version__
+from fotf_ext.cli import demo, export, record, run, sketch, tune
+
+_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **arguments: Any) -> None:
+        # Abbreviations would stop working as flags are added.
+        super().__init__(**{**arguments, "allow_abbrev": False})
+        # Before Python 3.14, argparse takes -1e-3 for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d|-inf$")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {_one_line(message)} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="fotf-ext",
+        description="Tune an iso-damping fractional-order PID from one logged experiment.",
+    )
+    parser.add_argument("--version", action="version", version=f"fotf-ext {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in (demo, tune, record, run, export, sketch):
+        command.add_parser(subparsers)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # for terminals that lack ° or −
+    args = build_parser().parse_args(argv)
+    try:
+        status = int(args.run(args) or 0)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("fotf-ext: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError, ImportError, RuntimeError) as error:
+        print(f"fotf-ext: {_one_line(str(error))}", file=sys.stderr)
+        return 1
+    return status
+
+
+def _one_line(text: str) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
