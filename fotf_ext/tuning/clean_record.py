@@ -45,7 +45,7 @@ def clean_record(
 
 
 def _is_smooth(u: Real, y: Real) -> bool:
-    """Whether the record deconvolves to a step response with no noise on it, but for a few kinks."""
+    """Whether the record deconvolves to a step response with no noise, but for a few kinks."""
     if quantum(y) or len(y) < 40:
         return False
     with np.errstate(all="ignore"):

@@ -223,7 +223,7 @@ class Design:
         samples = round(as_number(duration, "duration") / self.dt) + 1
         if not 2 <= samples <= _MOST_SAMPLES:
             raise ValueError(
-                f"duration must be from {self.dt:g} to {_MOST_SAMPLES * self.dt:g} s, not {duration}"
+                f"duration must be {self.dt:g} to {_MOST_SAMPLES * self.dt:g} s, not {duration}"
             )
         return samples
 

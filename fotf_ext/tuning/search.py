@@ -46,7 +46,9 @@ def explore(coarse: Coarse, guesses: Real, rng: np.random.Generator) -> tuple[Re
         if len(guesses):
             guesses = _spread_out(guesses, coarse(guesses)[1], particles // 2)
             starts[: len(guesses)] = guesses
-        flown = fly(lambda points: record(coarse(points)[1]), starts, steps, rng.integers(2**32))
+        flown = fly(
+            lambda points: record(coarse(points)[1]), starts, steps, int(rng.integers(2**32))
+        )
         points = np.concatenate([flown, guesses])
         points = _spread_out(points, coarse(points)[1], _DESCENTS)
         points, costs = _descend(coarse, points, record)
@@ -104,7 +106,7 @@ def nudged(points: Real) -> tuple[Real, Real]:
 
 def _spread_out(points: Real, costs: Real, most: int) -> Real:
     """The best points that are not near a better one."""
-    chosen = []
+    chosen: list[Real] = []
     remaining = points[np.argsort(costs, kind="stable")]
     while len(remaining) and len(chosen) < most:
         chosen.append(remaining[0])

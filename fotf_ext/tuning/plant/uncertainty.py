@@ -93,7 +93,7 @@ def explain(fit: Projection, dt: float, handicap: float) -> Explanation:
 
 
 def _band_poles_and_gains(bands: Real) -> tuple[Complex, Real]:
-    """Each band has Δ and Δ² over one pole pair: a quarter turn apart, with gain 1 at the centre."""
+    """Each band has Δ and Δ² over one pole pair: a quarter turn apart, and 1 at the centre."""
     poles, q = np.exp(bands * (-_BAND_DAMPING + 1j)), np.exp(-1j * bands)
     size = abs((1 - poles * q) * (1 - poles.conj() * q))
     return poles, size[:, None] / abs(1 - q)[:, None] ** np.array([1, 2])
