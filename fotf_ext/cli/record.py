@@ -28,7 +28,7 @@ def add_parser(subparsers: Any) -> None:
 def _record(args: argparse.Namespace) -> int:
     signal = rigs.signal_of(args)
     with rigs.timed_loop(args, args.dt, args.u0, [args.log]) as loop:
-        print(f"Settling, then recording for {args.duration:g} s. Ctrl-C stops safely.", flush=True)
+        rigs.announce(args, "recording")
         data = loop.open_loop(signal, args.log, gain=args.gain, force=args.force)
     if data.at_rest:
         print(f"Operating point: u0 = {data.u0:.4g}, y0 = {data.y0:.4g}")

@@ -2,15 +2,17 @@
 
 import argparse
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import fotf_ext as fo
 from fotf_ext import rig
 from fotf_ext.deploy.files import already_exists
 from fotf_ext.rig.ni import TERMINALS
+from fotf_ext.systems import fotf
+from fotf_ext.tuning import Design, load_design
 
 # Each is a keyword of the rigs that take it.
 _DEVICE_OPTIONS = {
@@ -45,12 +47,14 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def trusted_design(args: argparse.Namespace) -> Any:
+def trusted_design(args: argparse.Namespace) -> Design:
     """Load the design, refusing one whose verdict is not "stable"."""
-    design = fo.load_design(args.design)
+    design = load_design(args.design)
     if design.stability != "stable":
         reason = design.stability_reason.rstrip(".")
         distrust(args, f"the verdict on {args.design} is {design.stability}: {reason}")
+    for warning in design.warnings:
+        warn(f"{args.design}: {warning}")
     return design
 
 
@@ -58,7 +62,19 @@ def distrust(args: argparse.Namespace, why: str) -> None:
     """Refuse, or only warn if the user has said to go ahead."""
     if not args.ignore_stability:
         raise ValueError(f"{why}. To go ahead at your own risk, pass --ignore-stability")
-    print(f"warning: {why}", file=sys.stderr)
+    warn(why)
+
+
+def warn(message: object) -> None:
+    """Print a warning as one plain line."""
+    print("warning:", *str(message).split(), file=sys.stderr)
+
+
+def announce(args: argparse.Namespace, doing: str) -> None:
+    """Say how long the experiment will take."""
+    settle = args.duration if args.settle is None else args.settle
+    end = "in virtual time" if args.simulate else "(Ctrl-C stops safely)"
+    print(f"Settling for {settle:g} s, then {doing} for {args.duration:g} s {end}", flush=True)
 
 
 def add_experiment_arguments(parser: argparse.ArgumentParser, moved: str, u0_default: str) -> Any:
@@ -116,10 +132,12 @@ def timed_loop(
 ) -> Iterator[rig.TimedLoop]:
     """Open the named rig, unless a recording is in the way. A fault says what became of things."""
     for path in paths:
+        if path.is_dir() or not path.parent.is_dir():
+            raise ValueError(f"cannot write {path}: give a file name in a folder that exists")
         if path.exists() and not args.force:
             raise already_exists(path)
     try:
-        with _open_rig(args) as daq:
+        with _plain_warnings(), _open_rig(args) as daq:
             yield rig.TimedLoop(
                 daq,
                 dt,
@@ -136,6 +154,13 @@ def timed_loop(
         for note in _notes(stop):
             print(note, file=sys.stderr)
         raise
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    with warnings.catch_warnings(action="always", category=UserWarning):
+        warnings.showwarning = lambda message, *_, **__: warn(message)
+        yield
 
 
 def _notes(error: BaseException) -> list[str]:
@@ -171,7 +196,7 @@ def _open_rig(args: argparse.Namespace) -> rig.DAQ:
     if kind == "--simulate motor":
         return rig.MotorGenerator(**options)
     try:
-        plant = fo.fotf(args.simulate)
+        plant = fotf(args.simulate)
     except ValueError as error:
         raise ValueError(f"--simulate takes motor, tclab or a formula in s: {error}") from None
     return rig.SimulatedDAQ(plant, **options)

@@ -46,6 +46,7 @@ class Trial:
     ) -> None:
         self._plan, self._controller, self._setpoint = plan, controller, setpoint
         self._point = OperatingPoint()
+        self._saturated = 0
         self._u = np.full(len(plan.changes), np.nan)
         self._y = np.full(len(plan.changes), np.nan)
 
@@ -63,6 +64,7 @@ class Trial:
                 # With no settling, the set-point starts at the first measurement.
                 self._setpoint = y if self._setpoint is None else self._setpoint
                 u = self._control(self._controller, self._setpoint + change, y)
+                self._saturated += u in self._controller.limits
             self._drive(write, u, y)
             self._u[rows:k] = self._u[rows - 1]  # over missed ticks u was held, and y is unknown
             self._u[k], self._y[k] = u, y
@@ -86,6 +88,11 @@ class Trial:
             notes.append(
                 f"the output had not settled: it moved by {point.drift:.3g} in the last fifth of "
                 "the settling time. Settle for longer"
+            )
+        if self._saturated:
+            notes.append(
+                f"the actuator was at a limit in {self._saturated} of {len(ticks)} samples, so "
+                "the response is not the linear loop's. A smaller signal avoids that"
             )
         if (end := _end_reached(y, plan.y_range)) is not None:
             notes.append(

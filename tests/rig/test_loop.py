@@ -73,9 +73,10 @@ def test_closed_loop_is_the_linear_loop_around_the_scaled_plant(gain):
 @pytest.mark.parametrize("gain", [0.5, 3])
 def test_scaled_loop_uses_the_whole_range_of_the_actuator_and_no_more(gain):
     daq = Bench()
-    data = loop_on(daq, limits=(0, 2)).closed_loop(
-        fopid(0.2, 3), np.repeat([10, -10, 0], 200), gain=gain
-    )
+    with pytest.warns(UserWarning, match=r"at a limit in [34]\d\d of 600 samples"):
+        data = loop_on(daq, limits=(0, 2)).closed_loop(
+            fopid(0.2, 3), np.repeat([10, -10, 0], 200), gain=gain
+        )
     assert (min(daq.writes[:-1]), max(daq.writes)) == pytest.approx((0, 2))
     assert data.y[-1] == pytest.approx(2, abs=0.02)
 
