@@ -27,6 +27,8 @@ def add_parser(subparsers: Any) -> None:
 
 def _record(args: argparse.Namespace) -> int:
     signal = rigs.signal_of(args)
+    if signal.amplitude == 0:
+        raise ValueError("a signal of size 0 would leave nothing to tune from; give it a size")
     with rigs.timed_loop(args, args.dt, args.u0, [args.log]) as loop:
         rigs.announce(args, "recording")
         data = loop.open_loop(signal, args.log, gain=args.gain, force=args.force)

@@ -16,7 +16,7 @@ from fotf_ext.rig.excitation import PRBS, Step, sampled
 from fotf_ext.rig.guard import Guard
 from fotf_ext.rig.recording import Recording
 from fotf_ext.rig.ticker import Ticker
-from fotf_ext.rig.timing import Timing
+from fotf_ext.rig.timing import Timing, short_collections
 from fotf_ext.rig.trial import Plan, Trial
 
 FilePath = str | os.PathLike[str]
@@ -174,7 +174,11 @@ class TimedLoop:
         return Plan(self._dt, self._u0, settling, changes, gain, *ranges)
 
     def _conduct(self, trial: Trial, path: FilePath | None, force: bool) -> Experiment:
-        with Recording(path, force) as recording, Guard(self._timeout) as guard:
+        with (
+            Recording(path, force) as recording,
+            Guard(self._timeout) as guard,
+            short_collections(),
+        ):
             ticker = Ticker(self._daq, guard, self._dt, self._timeout, self._stale_after)
             fault = None
             try:

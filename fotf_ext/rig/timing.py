@@ -1,6 +1,9 @@
 """How well a loop kept time."""
 
+import gc
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 
@@ -52,3 +55,13 @@ class Stopwatch:
         count = max(self._ticks, 1)
         variance = max(self._squares / count - (self._sum / count) ** 2, 0.0)
         return Timing(self._ticks, math.sqrt(variance), self._worst, self._overruns)
+
+
+@contextmanager
+def short_collections() -> Iterator[None]:
+    """Hide existing objects from the garbage collector, which takes 0.1 s to visit them all."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()

@@ -23,7 +23,12 @@ class VirtualDAQ(DAQ):
         self._u = self.safe_value = within_limits("the input at rest", rest, self.limits)
         self._noise = positive("noise", noise, or_zero=True)
         self._resolution = positive("resolution", resolution, or_zero=True)
-        self._random = np.random.default_rng(random_state)
+        try:
+            self._random = np.random.default_rng(random_state)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"the seed (random_state) must be a whole number from 0, not {random_state!r}"
+            ) from None
         self._time = 0.0
 
     @abstractmethod

@@ -1,7 +1,11 @@
+import shlex
+
 import avr
+import example_3
 import pytest
 
 from fotf_ext import rig
+from fotf_ext.cli.main import main
 
 
 @pytest.fixture(scope="session")
@@ -25,3 +29,30 @@ def live_board(arduino_build):
     """An Arduino on a pty, running in real time."""
     with avr.VirtualArduino(*arduino_build, "realtime") as board:
         yield board
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs a line of `fotf-ext` in an empty folder. Returns its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        try:
+            status = main(shlex.split(line))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def motor_design():
+    return example_3.tune("auto", seed=0)
+
+
+@pytest.fixture
+def saved_design(motor_design, tmp_path):
+    """design.json, in the folder where `command` runs."""
+    motor_design.save(tmp_path / "design.json")
+    return motor_design

@@ -1,3 +1,4 @@
+import gc
 import math
 import os
 import signal
@@ -143,6 +144,12 @@ def test_overrun_skips_ticks_and_keeps_the_deadlines(tmp_path):
     with pytest.warns(UserWarning, match="gap|missing"):
         saved = fo.read_experiment(tmp_path / "log.csv")
     np.testing.assert_allclose([saved.u, saved.y], [data.u, data.y])
+
+
+def test_garbage_collector_has_little_to_visit_while_the_loop_runs():
+    visible = []
+    loop_on(Bench(lambda daq: visible.append(len(gc.get_objects())))).open_loop(rig.Step(1, 1))
+    assert visible[0] < len(gc.get_objects()) / 100
 
 
 def test_a_users_twenty_line_daq_runs_on_the_real_clock():
