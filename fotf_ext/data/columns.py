@@ -60,6 +60,7 @@ def _find(table: Table, key: Any, role: str) -> int:
     if isinstance(key, bool) or not isinstance(key, str | int | np.integer):
         raise ValueError(f"{role} must be a column's name or position, not {shown(key)}")
     if isinstance(key, str):
+        key = _decoded(key)
         found = _matches(table.columns, key)
         if len(found) == 1:
             return found[0]
@@ -82,6 +83,14 @@ def _find(table: Table, key: Any, role: str) -> int:
             f"give its name as a string. {listing(table)}"
         )
     return position
+
+
+def _decoded(key: str) -> str:
+    """A name from a command line whose locale is not UTF-8 arrives as escaped bytes."""
+    try:
+        return key.encode(errors="surrogateescape").decode()
+    except UnicodeError:
+        return key
 
 
 def _matches(columns: Sequence[Column], key: str) -> list[int]:
@@ -162,7 +171,8 @@ def guess_time(table: Table, signal: int, taken: Collection[int]) -> int | None:
         return found[0] if found else None
     # Instruments that repeat the time before each channel.
     repeated = len({keyword(split_unit(table.columns[i].name)[0]) for i in found}) == 1
-    if repeated and found[0] < signal:
+    paired = signal - 1 in found and all(np.diff(found) == 2)
+    if (repeated or paired) and found[0] < signal:
         return max(i for i in found if i < signal)
     if merits[found[0]][2] == 1:
         return None

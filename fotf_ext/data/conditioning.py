@@ -77,6 +77,7 @@ def trim_ends(traces: dict[str, Trace], notes: list[str]) -> dict[str, Trace]:
             if np.isinf(traces[role].values[outside]).any() and not traces[role].unreadable:
                 traces[role].require_readable()
         if count > max(total // 2, 1):
+            culprit.part(outside.start, outside.stop).require_readable()
             raise ValueError(
                 f"unequal lengths: {culprit.fault(row)}, nor from there to the {end}, which is "
                 f"{count} of {total} rows. Choose a window in which every column has values"
@@ -97,7 +98,7 @@ def filled_stamps(time: Trace, signals: list[Trace], notes: list[str]) -> Signal
         raise ValueError(
             f"time runs backwards in {time.what} at {time.at(rows[k + 1])}, by "
             f"{stamps[k] - stamps[k + 1]:g} s, {stamps[k] - stamps[0]:g} s into the record. "
-            "Keep one run in the log, in order, or choose a window that ends before it"
+            "Keep one run in the log, oldest row first, or choose a window that ends before it"
         )
     if stamps[0] == stamps[-1]:
         raise ValueError(f"time does not advance in {time.what}: choose another column, or give dt")

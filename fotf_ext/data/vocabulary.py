@@ -39,7 +39,7 @@ TIME_NAMES = _words(
 COUNTERS = _words("sequence counter count sample samples index n k tick ticks")
 _PERIODS = _words(
     "dt ts tinc xinc tinterval deltax deltat increment xincrement hresolution timestep "
-    "sampletime samplingtime sampleperiod samplingperiod sampleinterval samplinginterval"
+    "timeinterval sampletime samplingtime sampleperiod samplingperiod sampleinterval samplinginterval"
 )
 _RATES = _words("fs samplerate samplingrate samplefrequency samplingfrequency")
 _OTHER_UNITS = _words(
@@ -47,7 +47,11 @@ _OTHER_UNITS = _words(
     "m cm mm m/s n nm pa kpa bar mbar psi l/min kg g ohm counts value unit units"
 )
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
-_SUFFIXED = re.compile(r"(.+?)(?:[\s_,/.-]+(?:in[\s_]+)?|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)")
+_PLAIN_BRACKETS = str.maketrans("（）［］【】", "()[][]")
+_INDEX = re.compile(r"[\d:, ]+")
+_SUFFIXED = re.compile(r"(.+?)(?:[\s_,/.-]+(?:in[\s_]+)?|(?<=[a-z])(?=[A-Z]))(\d*[^\W\d_]+)")
+_OVER_UNIT = re.compile(r"(.+?)(?: ?/ ?| in )(\S+)")
+_MULTIPLE = re.compile(r"[x×*]?(?:1/(?P<parts>[1-9]\d*)|(?P<times>\d+(?:\.\d+)?(?:e-?\d)?))(.+)")
 _GLUED = re.compile(r"(time|timestamp|elapsed)(.+)", re.IGNORECASE)
 
 
@@ -63,7 +67,10 @@ def keyword(text: str) -> str:
 
 def seconds_per(unit: str) -> float | None:
     """The seconds in one `unit`, or None if it is not a unit of time."""
-    return _SECONDS.get(folded(unit).strip("()[]{}.").removeprefix("in"))
+    word = folded(unit).strip("()[]{}.").removeprefix("in")
+    if (match := _MULTIPLE.fullmatch(word)) and match[3] in _SECONDS:  # ticks, such as 10 ms
+        return float(match["times"] or 1) / float(match["parts"] or 1) * _SECONDS[match[3]] or None
+    return _SECONDS.get(word)
 
 
 def is_unit(text: str) -> bool:
@@ -74,13 +81,12 @@ def is_unit(text: str) -> bool:
 
 def split_unit(header: str) -> tuple[str, str]:
     """The name and the unit in headers such as "Speed [rpm]", "time_ms" and "millis()"."""
-    header = header.strip()[:200].removesuffix("()")
-    if (
-        (match := _BRACKETED.fullmatch(header))
-        and match[1]
-        and not re.search(r"^\d|^:|:$", match[2])
-    ):
+    header = header.strip()[:200].translate(_PLAIN_BRACKETS).removesuffix("()")
+    match = _BRACKETED.fullmatch(header)
+    if match and match[1] and not _INDEX.fullmatch(match[2]):
         return match[1], match[2].strip()
+    if (match := _OVER_UNIT.fullmatch(header)) and folded(match[2]) in _OTHER_UNITS:
+        return match[1], match[2]
     for pattern in (_SUFFIXED, _GLUED):
         match = pattern.fullmatch(header)
         if match and keyword(header) != "times" and _is_time_or_rate(match[2]):

@@ -1,6 +1,7 @@
 """Collecting the chosen columns from the rows below a header."""
 
 import math
+import re
 from array import array
 from collections.abc import Iterable, Sequence
 
@@ -12,6 +13,11 @@ from fotf_ext.data.table import MAX_COLUMNS, Rows
 from fotf_ext.data.values import require_within_limit, shown
 
 _EXPLAINED = 10_000  # unreadable cells whose text is kept for a message
+SUMMARY = re.compile(
+    r'[\s",;]*(?:(?:grand |sub)?totals?|sum|summe|mean|average|avg|mittelwert|moyenne|median'
+    r'|std|stdev|min|minimum|max|maximum)\b[\s".:]*(?:[,;\t]|$|\s[-+\d])',
+    re.IGNORECASE,
+)
 
 
 class Body:
@@ -32,6 +38,8 @@ class Body:
         self._word = word
         self._widest = MAX_COLUMNS if ragged == "none" else len(layout.columns)
         self._narrowest = {"short": max(positions) + 1, "any": layout.width, "none": 0}[ragged]
+        # Where the samples themselves start with a word, "max" may be a state.
+        self._labels = 0 if layout.starts_with_word else 2
         self._values = array("d")
         self._numbers = array("i")
         self._unreadable: dict[tuple[int, int], str] = {}
@@ -46,6 +54,9 @@ class Body:
 
     def add_row(self, number: int, row: Row) -> None:
         """Take the row that is `number` in the source, unless it is blank or a remark."""
+        if self._is_summary(row):
+            self._skip("of statistics", number, row)
+            return
         cells = [row[i] if i < len(row) else "" for i in self._positions]
         values = [read(cell) for read, cell in zip(self.readers, cells, strict=True)]
         fits = self._narrowest <= len(row) <= self._widest
@@ -62,6 +73,11 @@ class Body:
                     self._unreadable[self._positions[k], len(self._numbers)] = why
         self._numbers.append(number)
         self._values.extend(values)
+
+    def _is_summary(self, row: Row) -> bool:
+        """A row such as "Total, 125, 30", whose label may be in a column that is not read."""
+        label = next((cell for cell in row[: self._labels] if cell != ""), 0.0)
+        return isinstance(label, str) and label[:1] > "9" and bool(SUMMARY.fullmatch(label))
 
     def _is_sample(self, number: int, row: Row, kinds: list[Kind], values: list[float]) -> bool:
         if all(kind is Kind.BLANK for kind in kinds):

@@ -21,7 +21,7 @@ _WORDS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0} | dict.fromkeys(
     [sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞", "ovf")], math.inf
 )
 _NUMBER = re.compile(
-    r"(?P<sign>[+-]?)"
+    r"(?:(?P<sign>[+-]) {0,3})?"
     r"(?P<digits>[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d*)?|[1-9]\d{0,2}(?:,\d{3})+\.\d*"
     r"|[1-9]\d{0,2}(?:\.\d{3})+,\d+|[1-9]\d{0,2}(?:(?:,\d{3}){2,}|(?:\.\d{3}){2,})"
     r"|\d+(?:\.\d*|,\d+)?|[.,]\d+)"
@@ -38,7 +38,7 @@ DATE = (
 CLOCK = re.compile(
     rf"\[?(?:(?P<date>{DATE})(?:T|_|,? +)|(?P<days>\d+) days?,? )?"
     r"(?P<first>\d{1,5}):(?P<second>[0-5]?\d)(?::(?P<third>[0-6]?\d))?"
-    r"(?:[.,](?P<fraction>\d+)|:(?P<milli>\d{3}))?"
+    r"(?:[.,](?P<fraction>\d+)|[:;](?P<milli>\d{3}))?"
     r" ?(?P<half>[AaPp])?(?(half)\.?[Mm]\.?) ?(?:Z|UTC|(?P<zone>[+-]\d\d:?\d\d))?\]?"
 )
 
@@ -164,7 +164,7 @@ class NumberReader:
             elif _EITHER_MARK.fullmatch(digits) and not (mark := self._mark_of(digits[-4])):
                 return math.inf
             digits = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
-        return float(f"{number['sign']}{digits}e{number['exponent'] or 0}")
+        return float(f"{number['sign'] or ''}{digits}e{number['exponent'] or 0}")
 
     def _mark_of(self, written: str) -> str:
         """The decimal mark of a number such as 1,234, or "" if it is in doubt."""

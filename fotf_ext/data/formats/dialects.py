@@ -16,21 +16,23 @@ _TOKEN = re.compile(rf'"([^"]*)"|((?:{DATE} +)?\d+:\d\d\S*(?: [AP]M\b)?|\S+)')
 _COMMENT = re.compile(r"\s*(?:#+|%+|//|!)\s*(?=[^\s,;])")
 _HOST_STAMP = re.compile(r"(\d\d:\d\d:\d\d[.:]\d{3}) -?> ?|\[([\d :.-]{8,26})\] ?")
 _PAIR = re.compile(
-    r"([^\W\d][\w .()\[\]/%°-]{0,40}?)\s*[:=]\s*"
+    r"([^\W\d][\w .()\[\]/%°-]{0,40}?)[\"']?\s*[:=]\s*"
     r"([+-]?(?:\d+(?:\.\d*|,\d+(?![\d.]))?|\.\d+)(?:[eE][+-]?\d+)?|nan\b|inf\b|ovf\b)(?![\d.:])"
-    r"(?: ?([^\s\d,;|:=]{1,6})(?=\s*(?:[,;|\t]|$)|\s\s|\s+[^\s:=]+\s*[:=]))?",
+    r"(?: ?([^\s\d,;|:=}]{1,6})(?=\s*(?:[,;|\t]|$)|\s\s|\s+[^\s:=]+\s*[:=]))?",
     re.IGNORECASE,
 )
+_WRAPPED = re.compile(r"\s*(?:[(\[<]([^;]*,[^;]*)[)\]>][,;]?|([^;]*);)\s*")
 _HEADER_SPLITS = (r"\|\|?", r"\t+", ";", ",", r"\s{2,}", r"\s+(?![\s(\[])")
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """A separator, and the two habits of serial monitors: a stamp in front, and labelled values."""
+    """A separator, and the habits of serial ports: a stamp in front, labels, and brackets."""
 
     separator: str
     stamped: bool = False
     labels: tuple[str, ...] = ()
+    wrapped: bool = False
 
     def split(self, line: str) -> list[str]:
         """The cells of a line."""
@@ -42,6 +44,8 @@ class Dialect:
         return [stamp[1] or stamp[2], *self._cells(line[stamp.end() :])]
 
     def _cells(self, line: str) -> list[str]:
+        if self.wrapped:
+            line = _unwrapped(line)
         if self.labels:
             values = dict(pairs := _pairs(line))
             if len(pairs) > len(values) or not values.keys() & self.labels:
@@ -90,6 +94,12 @@ class Dialect:
         return [line]
 
 
+def _unwrapped(line: str) -> str:
+    """The line without the brackets around it, or the semicolon that ends it."""
+    match = _WRAPPED.fullmatch(line) if len(line) < 300 else None
+    return line if match is None else match[1] or match[2]
+
+
 def _pairs(line: str) -> list[tuple[str, str]]:
     found = _PAIR.findall(line) if len(line) < 2000 else []
     return [(name.strip(), f"{value} {unit}".strip()) for name, value, unit in found]
@@ -109,6 +119,13 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
         if len(names) > 1 and count > len(filled) / 2:
             return Dialect(",", stamped, names)
 
+    wrapped = sum(_unwrapped(line) != line for line in filled) > len(filled) / 2
+    if wrapped:
+        filled = list(map(_unwrapped, filled))
+    return Dialect(_separator(filled), stamped, wrapped=wrapped)
+
+
+def _separator(filled: Sequence[str]) -> str:
     counts, shares = {}, {}
     for separator in ("\t", ";", "|", ",", SPACES):
         rows = [Dialect(separator).split(line) for line in filled if separator in line]
@@ -118,7 +135,7 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
     best = max(counts.values())
     possible = [separator for separator, count in counts.items() if count >= best / 2]
     if best and possible[0] in "\t;|":
-        return Dialect(possible[0], stamped)
+        return possible[0]
     if not any(map(counts.get, ", ")) or "," not in "".join(filled):
-        return Dialect(SPACES if best else ",", stamped)
-    return Dialect(max(possible, key=shares.__getitem__), stamped)
+        return SPACES if best else ","
+    return max(possible, key=shares.__getitem__)

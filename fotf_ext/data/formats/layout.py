@@ -41,6 +41,7 @@ class Layout:
     readers: list[NumberReader | ClockReader]
     notes: list[str] = field(default_factory=list)
     hint: str = ""
+    starts_with_word: bool = False
 
 
 def usual_pattern(rows: Sequence[Row]) -> tuple[dict[int, Kind], int]:
@@ -96,7 +97,9 @@ def find_layout(
         for sample in samples
     ]
     titles = _titles_beside(rows, width) if beside else _titles([rows[i] for i in header], width)
-    dt = sample_time_in(rows[: 20 if beside else first], [t[0] for t in titles], samples)
+    dt = sample_time_in(
+        rows[: run + 20 if beside else max(first, run)], [t[0] for t in titles], samples
+    )
     columns = [
         Column(name, reader.unit, aliases, dt=dt, clock=True)
         if isinstance(reader, ClockReader)
@@ -108,6 +111,10 @@ def find_layout(
         why = "they come before the header" if header else "they are incomplete"
         layout.notes.append(f"the numbers up to {word} {stray[-1] + 1} were left out, as {why}")
     above = [i for i in range(first) if any(map(_filled, rows[i]))]
+    if above and not header and not stray and _is_spoilt(rows[above[-1]], pattern):
+        layout.notes.append(f"{word} {above[-1] + 1} was left out, as a cell of it is no number")
+    leading = next((cell for cell in rows[run] if _filled(cell)), "")
+    layout.starts_with_word = not beside and kind_of(leading) is Kind.TEXT
     if above and not header and not beside:
         layout.hint = f"The text in {word} {above[-1] + 1} does not have one name for each column"
     return layout
@@ -125,6 +132,12 @@ def _kinds(row: Row, pattern: dict[int, Kind]) -> list[Kind]:
     return [kind_of(row[i]) if i < len(row) else Kind.BLANK for i in pattern]
 
 
+def _is_spoilt(row: Row, pattern: dict[int, Kind]) -> bool:
+    """Whether a row looks like a sample but for one cell."""
+    kinds = _kinds(row, pattern)
+    return Kind.BLANK not in kinds and sum(kind in VALUES for kind in kinds) == len(kinds) - 1 > 1
+
+
 def _holds_clocks(sample: Row) -> bool:
     kinds = Counter(map(kind_of, sample))
     return kinds[Kind.CLOCK] > kinds[Kind.NUMBER] + kinds[Kind.TEXT]
@@ -132,8 +145,14 @@ def _holds_clocks(sample: Row) -> bool:
 
 def _has_settings_beside(rows: Sequence[Row]) -> bool:
     """Tektronix writes its settings in three columns to the left of each channel's samples."""
-    row = next((row for row in rows if any(map(_filled, row))), ())
-    return len(row) > 4 and keyword(str(row[0])) == "recordlength" and kind_of(row[3]) in VALUES
+    return bool(_from_record_length(rows))
+
+
+def _from_record_length(rows: Sequence[Row]) -> Sequence[Row]:
+    for i, row in enumerate(rows[:20]):
+        if len(row) > 4 and keyword(str(row[0])) == "recordlength" and kind_of(row[3]) in VALUES:
+            return rows[i : i + 20] if kind_of(row[2]) not in VALUES else ()
+    return ()
 
 
 def _is_data(row: Row, pattern: dict[int, Kind]) -> bool:
@@ -253,7 +272,8 @@ def _text(cell: Cell) -> str:
 
 def _titles_beside(rows: Sequence[Row], width: int) -> list[tuple[str, str, tuple[str, ...]]]:
     titles: list[tuple[str, str, tuple[str, ...]]] = [("", "", ())] * width
+    rows = _from_record_length(rows)
     for left in (i for i, cell in enumerate(rows[0]) if keyword(str(cell)) == "recordlength"):
-        settings = {_text(row[left]): _text(row[left + 1]) for row in rows[:20] if row[left + 1 :]}
+        settings = {_text(row[left]): _text(row[left + 1]) for row in rows if row[left + 1 :]}
         titles[left + 3 : left + 5] = [("Time", "s", ()), (settings.get("Source", ""), "", ())]
     return titles[:width]

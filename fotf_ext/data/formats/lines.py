@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from fotf_ext.data.values import MAX_SAMPLES, require_within_limit
@@ -22,6 +23,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp850", "cp437", "cp866", "mac-roman"),
     *("cp932", "gbk", "cp949", "cp950"),
 )
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")  # as firmware prints to a terminal
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -50,7 +52,10 @@ def encoding_of(file: Path) -> str:
 def legacy_spellings(name: str) -> list[str]:
     """What a name read as `LEGACY` is in the usual code pages, Windows-1252 first."""
     raw = name.encode(LEGACY, errors="replace")
-    return list(dict.fromkeys(raw.decode(page, errors="replace") for page in _CODE_PAGES))
+    spellings = [raw.decode(page, errors="replace") for page in _CODE_PAGES]
+    with suppress(UnicodeDecodeError):  # one stray byte elsewhere does not change a name in UTF-8
+        spellings.insert(0, raw.decode())
+    return list(dict.fromkeys(spellings))
 
 
 def line_blocks(file: Path, encoding: str) -> Iterator[list[str]]:
@@ -59,6 +64,7 @@ def line_blocks(file: Path, encoding: str) -> Iterator[list[str]]:
     with file.open(encoding=encoding, errors="replace", newline="") as stream:
         while chunk := stream.read(_CHUNK):
             text = rest + chunk.replace("\0", "").replace("\x1a", "").replace("\ufeff", "")
+            text = _COLOUR.sub("", text) if "\x1b" in text else text
             whole = text.rstrip("\r")  # the rest of this line ending may be in the next chunk
             *lines, rest = _with_newlines(whole).split("\n")
             rest += text[len(whole) :][:2]

@@ -51,7 +51,8 @@ def _settings_in(row: Sequence[Cell]) -> Iterator[tuple[str, float, str]]:
 
 def recording_start(lines: Sequence[str]) -> dict[str, Any] | None:
     """`u0`, `y0` and `at_rest` of a recording made by the rig, or None for any other file."""
-    marker = _RECORDING.match(lines[0]) if lines else None
+    first = next((i for i, line in enumerate(lines[:10]) if _RECORDING.match(line)), 0)
+    marker = _RECORDING.match(lines[first]) if lines else None
     if marker is None:
         return None
     if marker[1] != str(RECORDING_VERSION):
@@ -60,8 +61,8 @@ def recording_start(lines: Sequence[str]) -> dict[str, Any] | None:
             f"{RECORDING_VERSION}: upgrade fotf_ext"
         )
     start: dict[str, Any] = {}
-    for number, line in enumerate(lines, 1):
-        if line.strip() and not line.lstrip('"').startswith("#"):
+    for number, line in enumerate(lines[first:], first + 1):
+        if line.strip(",; \t") and not line.lstrip('"').startswith("#"):
             break
         match = _ASSIGNMENT.fullmatch(line.strip('",; \t'))
         if not match or match[1] not in ("u0", "y0", "at_rest"):

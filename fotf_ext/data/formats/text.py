@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fotf_ext.data.formats.body import Body
+from fotf_ext.data.formats.body import SUMMARY, Body
 from fotf_ext.data.formats.cells import Kind, kind_of, setting
 from fotf_ext.data.formats.clocks import ClockReader
 from fotf_ext.data.formats.dialects import HOST_TIME, SPACES, Dialect, find_dialect
@@ -112,7 +112,8 @@ def _read(
                 body.notes.append(f"the last line, {shown(cut)}, is cut off and was left out")
         if labview:  # each segment may repeat the header, whose lines all start with a word
             pending = ["" if line[:1].isalpha() or line[:1] == "*" else line for line in pending]
-        if not _add_plain(body, pending, number, dialect, layout, positions):
+        summed = not following and any(map(SUMMARY.match, pending[-_TAIL:]))
+        if summed or not _add_plain(body, pending, number, dialect, layout, positions):
             for offset, line in enumerate(pending):
                 if line:
                     body.add_row(number + offset, dialect.split(line))
@@ -132,7 +133,12 @@ def _add_plain(
     clocks = [k for k, reader in enumerate(body.readers) if isinstance(reader, ClockReader)]
     marks = {reader.mark for k, reader in enumerate(body.readers) if k not in clocks}
     separator = None if dialect.separator == SPACES else dialect.separator
-    if dialect.stamped or dialect.labels or marks not in ({"."}, {","} - {separator}):
+    if (
+        dialect.stamped
+        or dialect.labels
+        or dialect.wrapped
+        or marks not in ({"."}, {","} - {separator})
+    ):
         return False
     numbers: Sequence[int] = range(number, number + len(lines))
     if "" in lines:
