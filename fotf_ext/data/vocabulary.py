@@ -39,7 +39,8 @@ TIME_NAMES = _words(
 COUNTERS = _words("sequence counter count sample samples index n k tick ticks")
 _PERIODS = _words(
     "dt ts tinc xinc tinterval deltax deltat increment xincrement hresolution timestep "
-    "timeinterval sampletime samplingtime sampleperiod samplingperiod sampleinterval samplinginterval"
+    "timeinterval sampletime samplingtime sampleperiod samplingperiod sampleinterval "
+    "samplinginterval"
 )
 _RATES = _words("fs samplerate samplingrate samplefrequency samplingfrequency")
 _OTHER_UNITS = _words(

@@ -9,8 +9,8 @@ from fotf_ext.systems.checks import Complex, Real, require_siso
 
 MIN_FREQUENCIES = 4
 _NEAREST = 6  # points of the narrowest fit, which interpolates
-_AGREEMENT = 2.5  # standard errors
-_USELESS = 0.5  # a standard error of the slope from which a fit has no say
+_AGREEMENT = 1.8  # standard errors
+_VAGUE = 0.04  # a standard error of the slope that doubles this, lest chance end the widening
 
 
 class Local(NamedTuple):
@@ -65,9 +65,8 @@ def local_fit(omega: Real, values: Complex, at: float) -> Local:
         value, slope = weights @ logs[part]
         estimates = np.array([value.real, value.imag, slope.imag])
         errors = noise * np.linalg.norm(weights, axis=1)[[0, 0, 1]]
-        if errors[2] < _USELESS:
-            low = np.maximum(low, estimates - _AGREEMENT * errors)
-            high = np.minimum(high, estimates + _AGREEMENT * errors)
+        leeway = _AGREEMENT * min(1 + errors[2] / _VAGUE, 3) * errors
+        low, high = np.maximum(low, estimates - leeway), np.minimum(high, estimates + leeway)
         if found and ((low > high).any() or abs(x[part]).max() > np.log(10)):
             return found
         found = Local(complex(np.exp(value)), float(slope.imag), float(errors[2]))

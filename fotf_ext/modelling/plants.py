@@ -74,7 +74,9 @@ class Continuous(Model):
         if not system.num.any():
             raise ValueError("the plant is zero, so no controller can act on it")
         self._system = system
-        self._corners = np.asarray(system.frequency_response().omega)[[0, -1]]
+        self._corners = np.r_[
+            _corners(system.num, system.num_orders), _corners(system.den, system.den_orders)
+        ]
         self._resonances, self.unstable_poles = np.zeros(0), None
         if not system.den_delays.any():
             poles = system.poles()
@@ -86,8 +88,9 @@ class Continuous(Model):
 
     def _grid(self, crossover: float) -> Real:
         grid = crossover * _GRID
-        below = np.geomspace(min(self._corners[0], grid[0]), grid[0], 60)
-        above = np.geomspace(grid[-1], max(self._corners[1], grid[-1]), 60)
+        corners = np.clip(self._corners, grid[0] / 1e6, grid[-1] * 1e6)
+        below = np.geomspace(np.min(corners / 100, initial=grid[0]), grid[0], 60)
+        above = np.geomspace(grid[-1], np.max(corners * 100, initial=grid[-1]), 60)
         return np.r_[below[below < 0.98 * grid[0]], grid, above[above > 1.02 * grid[-1]]]
 
     def confirms(self, controller: FOTF) -> bool:
@@ -97,6 +100,13 @@ class Continuous(Model):
             return bool((controller * self._system).feedback().is_stable())
         except ValueError:  # a dead time in a loop whose gain does not fall
             return False
+
+
+def _corners(coefficients: Real, orders: Real) -> Real:
+    """The frequencies at which neighbouring terms of a sum are of one size."""
+    gaps = np.diff(orders)
+    logs = -np.diff(np.log(abs(coefficients)))[gaps != 0] / gaps[gaps != 0]
+    return np.exp(np.clip(logs, -300, 300))
 
 
 class Discrete(Model):

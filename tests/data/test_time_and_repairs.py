@@ -185,7 +185,7 @@ def test_a_damaged_line_is_not_believed(tmp_path, line):
         (["t,u,y", *CSV[:2], "Heater on", *CSV[2:]], "line 4: 'Heater on'"),
         (["t,u,y", *CSV[:30], "t,u,y", *CSV[30:]], "of text"),
         (["t,u,y", *CSV[:30], CSV[29], *CSV[30:]], "time of the next row"),
-        (["t,u,y", *CSV, "Mean,2.08,-0.5"], "'Mean'"),
+        (["t,u,y", *CSV, "Mean,2.08,-0.5"], "of statistics"),
         (["t,u,y", "-0.02,,", *CSV], "dropped at the start"),
         (["9.5,1,3", "9.52,1,3", "t,u,y", *CSV], "before the header"),
         ([*[f"9.{k},1,3" for k in range(9)], "t,u,y", *CSV], "before the header"),

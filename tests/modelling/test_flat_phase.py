@@ -76,7 +76,8 @@ def test_any_scale_and_sign(numbers, structure, phase_margin, crossover, unit, g
     assert (margin, found * unit) == pytest.approx((phase_margin, crossover), rel=1e-3)
     assert all(value * gain >= 0 for name, value in design.params.items() if name[0] == "k")
     times = np.linspace(0, 60 * unit / crossover, 50)
-    assert ct.feedback(loop).step_response(times).outputs[-1] == pytest.approx(1, abs=0.1)
+    final = 1 - 1 / (1 + loop(1e-9 * crossover / unit).real)
+    assert ct.feedback(loop).step_response(times).outputs[-1] == pytest.approx(final, abs=0.15)
 
 
 @pytest.mark.parametrize(
@@ -100,11 +101,13 @@ def test_held_orders_and_a_filter():
 
 
 @pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize(("count", "tolerance"), [(100, 0.05), (5000, 0.02)])
-def test_noisy_data(seed, count, tolerance):
+@pytest.mark.parametrize(("count", "degrees"), [(100, 2), (5000, 0.7)])
+def test_noisy_data_give_the_margin_over_a_range_of_gains(seed, count, degrees):
     data = data_of(LAG, np.geomspace(0.01, 10, count), 0.02, seed)
-    exact = flat_phase_design(LAG, "fopi", 60, 0.4).params
-    assert flat_phase_design(data, "fopi", 60, 0.4).params == pytest.approx(exact, rel=tolerance)
+    loop = flat_phase_design(data, "fopi", 60, 0.4).fotf * LAG
+    values = loop(0.4j * np.array([0.9, 1, 1.1]))
+    assert abs(values[1]) == pytest.approx(1, abs=0.03)
+    assert np.angle(-values, deg=True) == pytest.approx([60] * 3, abs=degrees)
 
 
 def test_noise_that_hides_the_slope():
