@@ -1,8 +1,17 @@
 """Fractional and sampled systems: algebra, parsing, approximation, responses and stability."""
 
-from fotf_ext.systems.approximations import Oustaloup
+from fotf_ext.systems.approximations import ContinuedFraction, Matsuda, Oustaloup, RefinedOustaloup
 from fotf_ext.systems.factory import delay, fotf
 from fotf_ext.systems.sampled import SampledSystem
 from fotf_ext.systems.transfer import FOTF
 
-__all__ = ["FOTF", "Oustaloup", "SampledSystem", "delay", "fotf"]
+__all__ = [
+    "FOTF",
+    "ContinuedFraction",
+    "Matsuda",
+    "Oustaloup",
+    "RefinedOustaloup",
+    "SampledSystem",
+    "delay",
+    "fotf",
+]

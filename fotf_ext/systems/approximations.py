@@ -1,12 +1,15 @@
 """Rational approximations of s^α, each given by its real zeros, real poles and gain."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import roots_jacobi
 
-from fotf_ext.systems.checks import Real, frequency_band, whole
+from fotf_ext.systems.checks import EPS, Real, frequency_band, whole
+from fotf_ext.systems.matsuda import matsuda_poles
 
 MAX_APPROXIMATION_ORDER = 50
 
@@ -53,6 +56,76 @@ class Oustaloup(Approximation):
         zeros = low * (high / low) ** ((middles - alpha / 2) / count)
         poles = low * (high / low) ** ((middles + alpha / 2) / count)
         return Factors(zeros, poles, high**alpha)
+
+
+class RefinedOustaloup(Approximation):
+    """Oustaloup's approximation with the correction of Xue, Zhao and Chen for the band's edges.
+
+    The band is widened by 10/9 at each end, and one more section there restores most of the
+    phase that the plain filter loses. The published low section has a zero at the origin, which
+    would cancel a controller's integrator; here that zero lies a decade below its pole.
+
+    Parameters
+    ----------
+    order : int
+        N, from 0 to 50. Each fractional power takes 2N + 3 poles.
+    band : (float, float)
+        Lowest and highest frequency in rad/s.
+    """
+
+    def _factors(self, alpha: float) -> Factors:
+        low, high = 0.9 * self.band[0], self.band[1] / 0.9
+        zeros, poles, gain = Oustaloup(self.order, (low, high))._factors(alpha)
+        zeros = np.r_[0.1 * alpha * low, zeros, high]
+        poles = np.r_[1.1 * alpha * low, poles, high / (1 - alpha)]
+        return Factors(np.sort(zeros), np.sort(poles), gain / (1 - alpha))
+
+
+class Matsuda(Approximation):
+    """Matsuda's approximation: a continued fraction that equals s^α at points across the band.
+
+    Parameters
+    ----------
+    order : int
+        N, from 0 to 50. Each fractional power takes 2N + 1 poles, as many as `Oustaloup`.
+    band : (float, float)
+        The first and the last of the 4N + 3 real, logarithmically spaced points, in rad/s.
+    """
+
+    def _factors(self, alpha: float) -> Factors:
+        log_width = math.log(self.band[1]) - math.log(self.band[0])
+        poles = np.array(matsuda_poles(float(alpha), 2 * self.order + 1, log_width))
+        return _mirrored(poles, self.band, alpha)
+
+
+class ContinuedFraction(Approximation):
+    """The continued-fraction expansion of s^α about the middle of the band.
+
+    It is the most accurate near that frequency, and the least far from it: 11 poles hold the
+    phase to 1° over about three decades.
+
+    Parameters
+    ----------
+    order : int
+        N, from 0 to 50. Each fractional power takes 2N + 1 poles, as many as `Oustaloup`.
+    band : (float, float)
+        Frequencies in rad/s, of which only the geometric mean matters.
+    """
+
+    def _factors(self, alpha: float) -> Factors:
+        # The truncated fraction is a Padé approximant, whose roots are Gauss–Jacobi nodes.
+        with np.errstate(invalid="ignore", divide="ignore"):
+            nodes = roots_jacobi(2 * self.order + 1, alpha, -alpha)[0]
+        # As alpha nears 1, rounding would put the last pole at infinity.
+        return _mirrored(np.sort((1 - nodes) / np.maximum(1 + nodes, EPS)), self.band, alpha)
+
+
+def _mirrored(poles: Real, band: tuple[float, float], alpha: float) -> Factors:
+    """From poles for a band centred on 1, where s^α has the symmetry f(1/s) = 1/f(s)."""
+    centre = math.sqrt(band[0]) * math.sqrt(band[1])
+    zeros = 1 / poles[::-1]
+    gain = centre**alpha * np.prod((1 + poles) / (1 + zeros))
+    return Factors(centre * zeros, centre * poles, float(gain))
 
 
 def require_approximation(approximation: object) -> Approximation:

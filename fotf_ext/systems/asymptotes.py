@@ -35,6 +35,17 @@ def dc_gain(ratio: Ratio) -> float:
     return limit(top / bottom, poles - zeros)
 
 
+def gain_at_infinity(ratio: Ratio) -> float:
+    """The magnitude as s → j∞; where delays keep it rippling, a value that it keeps reaching."""
+    if not len(ratio.num):
+        return 0.0
+    top, bottom = (
+        abs(side.coefficients[side.orders == side.orders.max()]).max()
+        for side in (ratio.num, ratio.den)
+    )
+    return limit(float(top / bottom), excess_order(ratio))
+
+
 def limit(coefficient: float, order: float) -> float:
     """coefficient·x^order as x → ∞."""
     if abs(order) < 1e-12 or coefficient == 0:

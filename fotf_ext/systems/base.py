@@ -8,37 +8,26 @@ import inspect
 import math
 import numbers
 import warnings
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import control as ct
 import numpy as np
 
+from fotf_ext.systems.algebra import Algebra
 from fotf_ext.systems.checks import Complex, Real, frequency_band, real_array, require_siso
+from fotf_ext.systems.comparison import ApproximationError, grid_over, largest_error
 from fotf_ext.systems.margins import margin_samples, sample_loop
 from fotf_ext.systems.norms import first_drop, peak_gain
 from fotf_ext.systems.nyquist import Nyquist, half_turns
-from fotf_ext.systems.sweep import Survey, log_grid, log_steps, refine
+from fotf_ext.systems.sweep import Survey
 
 
-class ApproximationError(NamedTuple):
-    """The largest differences between two frequency responses over a band."""
-
-    magnitude_db: float
-    phase_deg: float
-
-
-class ExactResponse(ct.LTI):
+class ExactResponse(Algebra):
     """The frequency-domain half of FOTF and SampledSystem."""
 
     plot_phase = None
     title = None
-
-    def __init__(self, **names: Any) -> None:
-        super().__init__(**names)
-
-    def _evaluate(self, x: Complex) -> Complex:
-        raise NotImplementedError
 
     def _survey(self) -> Survey:
         raise NotImplementedError
@@ -53,12 +42,9 @@ class ExactResponse(ct.LTI):
     def _h2_norm(self) -> float:
         raise NotImplementedError
 
-    def _at_s(self, s: Complex) -> Complex:
-        return self._evaluate(np.exp(s * self.dt) if self.dt else s)
-
     def _gain_at_top(self) -> float:
         """The response at the Nyquist frequency, or its size as the frequency grows."""
-        return float(self._evaluate(np.array([-1.0 + 0j]))[0].real)
+        raise NotImplementedError
 
     def __call__(self, x: Any, squeeze: bool | None = None, warn_infinite: bool = True) -> Any:
         """Evaluate the system at complex points: s if continuous, z if sampled.
@@ -176,48 +162,27 @@ class ExactResponse(ct.LTI):
         magnitude_db, phase_deg : float
             A named tuple of the largest absolute errors, in decibels and degrees.
         """
-        low, high = frequency_band(band)
+        other, dt = self._response_of(approximation)
+
+        def quotient(omega: Real) -> Complex:
+            with np.errstate(all="ignore"):
+                return other(omega) / self._at_s(1j * omega)
+
+        edges = frequency_band(band, max(dt, self.dt))
+        return largest_error(quotient, grid_over(edges, self._survey().seeds))
+
+    def _response_of(self, approximation: Any) -> tuple[Callable[[Real], Complex], float]:
+        """Another system's response as a function of rad/s, and its sample time or 0."""
         if not isinstance(approximation, ct.TransferFunction | ct.StateSpace | ExactResponse):
             raise ValueError(f"expected a system to compare with, not {approximation!r:.60}")
         require_siso(approximation)
-        dt = approximation.dt or 0
-        if dt is True or high * max(dt, self.dt) > np.pi:
-            raise ValueError("the band must end below the Nyquist frequency, pi/dt, of a known dt")
+        if (dt := approximation.dt or 0) is True:
+            raise ValueError("the system to compare with has no sample time; set its dt in seconds")
 
-        def ratio(omega: Real) -> Complex:
-            other = approximation(
-                np.exp(1j * omega * dt) if dt else 1j * omega, warn_infinite=False
-            )
-            with np.errstate(all="ignore"):
-                return other / self._at_s(1j * omega)
+        def response(omega: Real) -> Complex:
+            return approximation(np.exp(1j * omega * dt) if dt else 1j * omega, warn_infinite=False)
 
-        seeds = self._survey().seeds
-        omega = np.union1d(log_grid(low, high, 100), seeds[(low < seeds) & (seeds < high)])
-        values = refine(ratio, omega, lambda found: log_steps(found) > 0.02)[1]
-        if not len(values):
-            raise ValueError("the system is zero, so an error relative to it has no meaning")
-        with np.errstate(divide="ignore"):
-            decibels = abs(20 * np.log10(abs(values))).max()
-        return ApproximationError(
-            float(decibels), float(np.degrees(abs(np.unwrap(np.angle(values))).max()))
-        )
-
-    def __sub__(self, other: Any) -> Any:
-        return self + (-other) if _can_negate(other) else NotImplemented
-
-    def __rsub__(self, other: Any) -> Any:
-        return (-self).__radd__(other)
-
-    def __pos__(self) -> Any:
-        return self * 1
-
-    def _with_data(self, data: ct.FrequencyResponseData, operation: Any) -> Any:
-        """Combine with measured data, at the data's frequencies."""
-        require_siso(data)
-        if self.dt and data.omega.max() * self.dt > np.pi * (1 + 1e-9):
-            raise ValueError("the data go beyond this system's Nyquist frequency, pi/dt")
-        values = operation(self._at_s(1j * data.omega), data.frdata[0, 0])
-        return ct.FrequencyResponseData(values, data.omega, dt=data.dt or self.dt)
+        return response, dt
 
     # control.margin reads any sequence of three as magnitude, phase in degrees and frequency.
 
@@ -249,7 +214,3 @@ class ExactResponse(ct.LTI):
     contour = property(lambda self: self.nyquist_response().contour, doc="The Nyquist contour.")
     response = property(lambda self: self.nyquist_response().response, doc="Values on `contour`.")
     sysname = property(lambda self: self.name, doc="The name in a plot's legend.")
-
-
-def _can_negate(other: Any) -> bool:
-    return isinstance(other, numbers.Number | np.ndarray | ct.InputOutputSystem)

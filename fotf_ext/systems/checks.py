@@ -35,6 +35,13 @@ def real_array(values: Any, name: str) -> Real:
     return array
 
 
+def real_number(value: Any, name: str) -> float:
+    """`value` as a finite float."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite real number, not {value!r:.60}")
+    return float(value)
+
+
 def positive(value: Any, name: str) -> float:
     """`value` as a float above zero."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -46,18 +53,21 @@ def positive(value: Any, name: str) -> float:
 
 def whole(value: Any, name: str, lowest: int, highest: int) -> int:
     """`value` as an int within the limits."""
-    if isinstance(value, bool) or value not in range(lowest, highest + 1):
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or value not in range(lowest, highest + 1):
         raise ValueError(
             f"{name} must be a whole number from {lowest} to {highest}, not {value!r:.60}"
         )
     return int(value)
 
 
-def frequency_band(band: Any) -> tuple[float, float]:
-    """`band` as (low, high) in rad/s."""
+def frequency_band(band: Any, dt: float = 0.0) -> tuple[float, float]:
+    """`band` as (low, high) in rad/s, up to the Nyquist frequency if there is a sample time."""
     edges = real_array(band, "band")
     if len(edges) != 2 or not 0 < edges[0] < edges[1]:
         raise ValueError(f"band must be (low, high) in rad/s with 0 < low < high, not {band!r:.60}")
+    if edges[1] * dt > math.pi * (1 + 1e-9):
+        raise ValueError(f"the band must end by the Nyquist frequency, {math.pi / dt:.6g} rad/s")
     return float(edges[0]), float(edges[1])
 
 

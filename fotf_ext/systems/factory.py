@@ -26,7 +26,7 @@ def fotf(sys: Any) -> FOTF:
         If the text cannot be read, with the position counted from 0, or if it spells something
         that `FOTF` cannot hold, such as ``(s + 1)^0.5``.
     """
-    return FOTF._of(parse(sys) if isinstance(sys, str) else as_ratio(sys))
+    return FOTF._like(parse(sys) if isinstance(sys, str) else as_ratio(sys))
 
 
 def delay(seconds: float) -> FOTF:

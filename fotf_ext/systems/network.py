@@ -11,8 +11,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from fotf_ext.systems import statespace
 from fotf_ext.systems.checks import EPS, Complex, Real
@@ -40,12 +42,17 @@ class Block(ABC):
         return self._realise()
 
     @cached_property
+    def transition(self) -> Any:
+        """A, in the form that multiplies fastest: a long delay leaves it almost empty."""
+        return csr_array(self.matrices.a) if self.states > 150 else self.matrices.a
+
+    @cached_property
     def poles(self) -> Complex:
         return statespace.poles(self.matrices.a, centre=1.0)
 
     @cached_property
     def zeros(self) -> Complex:
-        return statespace.zeros(self.matrices, centre=1.0)
+        return statespace.zeros_and_gain(self.matrices, centre=1.0)[0]
 
     def features(self) -> Complex:
         """Points of the z-plane near which the response may change quickly."""
@@ -54,6 +61,37 @@ class Block(ABC):
     def envelope(self, z: Complex) -> Real:
         """A bound on the magnitude that delays do not ripple."""
         return abs(self(z))
+
+    def __add__(self, other: Block) -> Block:
+        return Parallel(self, other)
+
+    def __sub__(self, other: Block) -> Block:
+        return self + other * gain(-1.0)
+
+    def __mul__(self, other: Block) -> Block:
+        return Series(other, self)
+
+    def __truediv__(self, other: Block) -> Block:
+        return self * Inverse(other)
+
+    def feedback(self, other: Block, sign: float = -1) -> Block:
+        """self/(1 − sign·self·other)."""
+        return Feedback(self, other if sign == -1 else other * gain(-sign))
+
+
+def evaluate(block: Block, z: Complex) -> Complex:
+    """The block's values. Where one of its parts has a pole, the limit from outside the circle."""
+    with np.errstate(all="ignore"):
+        values = block(z)
+        singular = ~np.isfinite(values) & np.isfinite(z)
+        if singular.any():
+            points = z[singular]
+            step = 2.0**-46 * np.where(points == 0, 1, points)
+            near, far = block(points + step), block(points + 2 * step)
+            at_pole = np.where(near.real < 0, complex(-np.inf, np.nan), complex(np.inf, np.nan))
+            limits = np.where(abs(far) > 1.5 * abs(near), 0, 2 * near - far)
+            values[singular] = np.where(abs(near) <= 1.5 * abs(far), limits, at_pole)
+    return values
 
 
 class Dense(Block):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import erfc
 
-from fotf_ext.systems.asymptotes import excess_order, log_dominance
+from fotf_ext.systems.asymptotes import at_origin, excess_order, log_dominance
 from fotf_ext.systems.checks import Complex, Real
 from fotf_ext.systems.echoes import Echoes, quotient
 from fotf_ext.systems.panels import Panels
@@ -49,8 +49,11 @@ def sampled_energy(survey: Survey, dt: float) -> float:
     return float(Panels(power, edges, survey.seeds[0]).integrals().sum() * dt / np.pi)
 
 
-def energy(ratio: Ratio, survey: Survey, order_at_zero: float) -> float:
+def energy(ratio: Ratio, survey: Survey) -> float:
     """(1/π)·∫|G(jω)|² dω over positive ω, for a system with no pole on the axis."""
+    if not len(ratio.num):
+        return 0.0
+    order_at_zero = at_origin(ratio.num)[1] - at_origin(ratio.den)[1]
     falls, rises = -2 * excess_order(ratio) - 1, 2 * order_at_zero + 1
     if falls <= 0 or rises <= 0:
         return math.inf

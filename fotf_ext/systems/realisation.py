@@ -21,6 +21,7 @@ from fotf_ext.systems.terms import Ratio, Terms, add_exponents
 MAX_STATES = 5000
 SAME_ORDER = 1e-13
 PADE_ORDER = 6
+MAX_PADE_ORDER = 20
 
 
 class Matrices(NamedTuple):
@@ -34,6 +35,8 @@ class Matrices(NamedTuple):
     @classmethod
     def of(cls, sys: ct.StateSpace) -> "Matrices":
         a, b, c, d = (np.array(matrix, float) for matrix in (sys.A, sys.B, sys.C, sys.D))
+        if not all(np.isfinite(matrix).all() for matrix in (a, b, c, d)):
+            raise ValueError("the state space must be finite, but holds NaN or infinity")
         return cls(a, b.ravel(), c.ravel(), d.item())
 
     def to_ss(self, dt: float) -> ct.StateSpace:

@@ -1,8 +1,10 @@
 """Step, impulse and forced responses of the exact system."""
 
 import math
+import warnings
 from typing import Any
 
+import control as ct
 import numpy as np
 import scipy.signal
 
@@ -51,7 +53,7 @@ def _growth(ratio: Ratio, horizon: float) -> float:
     return growth
 
 
-def transient(ratio: Ratio, power: int, times: Real) -> Real:
+def _transient(ratio: Ratio, power: int, times: Real) -> Real:
     """The response to 1/s^power, applied at t = 0, at rising `times`."""
     require_function(ratio, power)
     horizon = float(times[-1]) if times[-1] > 0 else 1.0
@@ -59,10 +61,62 @@ def transient(ratio: Ratio, power: int, times: Real) -> Real:
     return Inverse(ratio, power, horizon, growth)(times)
 
 
-def sample_time(times: Real) -> float:
-    """The step of an evenly spaced array of times."""
+def step(ratio: Ratio, times: Real, sys: Any) -> ct.TimeResponseData:
+    """The step response, labelled with the names of `sys`."""
+    return _trace("step", times, _transient(ratio, STEP, times), 1.0 * (times >= 0), sys)
+
+
+def impulse(ratio: Ratio, times: Real, sys: Any) -> ct.TimeResponseData:
+    """The impulse response, labelled with the names of `sys`."""
+    outputs = _transient(ratio, IMPULSE, times)
+    if excess_order(ratio) == 0:
+        warnings.warn(
+            "the system has direct feedthrough, and the impulse that passes straight through "
+            "does not appear in the output",
+            stacklevel=3,
+        )
+    return _trace("impulse", times, outputs, np.zeros(len(times)), sys)
+
+
+def forced(ratio: Ratio, timepts: Any, inputs: Any, sys: Any) -> ct.TimeResponseData:
+    """The response to `inputs`, labelled with the names of `sys`."""
+    times, signal = checked_times(timepts), real_array(np.squeeze(inputs), "inputs")
+    if np.ndim(inputs) == 0:
+        signal = np.full(len(times), signal[0])
+    if len(signal) != len(times):
+        raise ValueError(f"inputs has {len(signal)} values, but timepts has {len(times)}")
+    outputs = _follow(ratio, _sample_time(times, np.asarray(timepts).dtype), signal)
+    return ct.TimeResponseData(times, outputs, None, signal, **_labels("forced", sys))
+
+
+def _trace(kind: str, times: Real, outputs: Real, inputs: Real, sys: Any) -> ct.TimeResponseData:
+    return ct.TimeResponseData(
+        times,
+        outputs[None, None],
+        None,
+        inputs[None, None],
+        trace_labels=[f"From {sys.input_labels[0]}"],
+        trace_types=[kind],
+        plot_inputs=False,
+        **_labels(kind, sys),
+    )
+
+
+def _labels(kind: str, sys: Any) -> dict[str, Any]:
+    return {
+        "issiso": True,
+        "input_labels": sys.input_labels,
+        "output_labels": sys.output_labels,
+        "sysname": sys.name,
+        "title": f"{kind.capitalize()} response for {sys.name}",
+    }
+
+
+def _sample_time(times: Real, given_as: np.dtype) -> float:
+    """The step of an array of times that is evenly spaced to within its own precision."""
     dt = (times[-1] - times[0]) / max(len(times) - 1, 1)
-    slack = 1e-5 * dt + 4 * np.spacing(abs(times).max())
+    precision = np.finfo(given_as if given_as.kind == "f" else float).eps
+    slack = 1e-5 * dt + 4 * float(precision) * abs(times).max()
     if dt <= 0 or abs(np.diff(times) - dt).max() > slack:
         raise ValueError(
             "timepts must be two or more equally spaced times; resample the input with np.interp"
@@ -70,7 +124,7 @@ def sample_time(times: Real) -> float:
     return float(dt)
 
 
-def forced(ratio: Ratio, dt: float, inputs: Real) -> Real:
+def _follow(ratio: Ratio, dt: float, inputs: Real) -> Real:
     """The response from rest to the straight lines through `inputs`.
 
     That input is a step plus one ramp segment a sample, and a segment's response is the step

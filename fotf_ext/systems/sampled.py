@@ -2,29 +2,66 @@
 
 from __future__ import annotations
 
+import functools
 import math
+import operator
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from fotf_ext.systems import network
+from fotf_ext.systems import network, reduction, stepinfo
 from fotf_ext.systems.base import ExactResponse
-from fotf_ext.systems.checks import Complex, Real, as_gain, positive, require_siso
+from fotf_ext.systems.checks import (
+    Complex,
+    Real,
+    as_gain,
+    frequency_band,
+    positive,
+    real_array,
+    require_siso,
+    whole,
+)
+from fotf_ext.systems.factored import Factored
+from fotf_ext.systems.norms import sampled_energy
 from fotf_ext.systems.realisation import Matrices
-from fotf_ext.systems.surveys import survey_block
+from fotf_ext.systems.surveys import SLOWEST, survey_block
 from fotf_ext.systems.sweep import Survey
+
+LONGEST_DEFAULT = 2**17  # samples
 
 
 class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
-    """A discrete single-input, single-output system that stays accurate in python-control."""
+    """A discrete single-input, single-output system that stays accurate in python-control.
 
-    def __init__(self, state_space: ct.StateSpace) -> None:
-        require_siso(state_space)
-        self._start(network.Dense(Matrices.of(state_space)), positive(state_space.dt, "dt"))
+    It is the type of a tuned controller and of `FOTF.sample`. Its poles crowd around z = 1, where
+    polynomials would lose them, so its sums, products and loops with numbers and discrete
+    python-control systems are again of this type. It is linear; its nonlinear base class only
+    lets python-control simulate it.
+
+    Parameters
+    ----------
+    sys : control.StateSpace or control.TransferFunction
+        A discrete system whose `dt` is its sample time in seconds.
+
+    Examples
+    --------
+    >>> import control as ct, fotf_ext as fo
+    >>> C = fo.fotf("2 + 1/s^0.8").sample(0.01)
+    >>> P = ct.tf(1, [1, 2, 1]).sample(0.01)
+    >>> ct.feedback(P * C).is_stable()
+    True
+    """
+
+    def __init__(self, sys: Any) -> None:
+        if not isinstance(sys, ct.StateSpace | ct.TransferFunction | SampledSystem):
+            raise ValueError(f"expected a discrete StateSpace or TransferFunction, not {sys!r:.60}")
+        if not sys.dt or sys.dt is True:
+            raise ValueError("the system has no sample time in seconds; use sys.sample(dt)")
+        self._start(_as_block(sys), positive(sys.dt, "dt"))
 
     def _start(self, block: network.Block, dt: float) -> None:
-        self._block = block
+        self._model = block
         ct.NonlinearIOSystem.__init__(
             self, self._update, self._output, inputs=1, outputs=1, states=block.states, dt=dt
         )
@@ -35,59 +72,177 @@ class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
         system._start(block, dt)
         return system
 
-    def _update(self, t: float, x: Real, u: Real, params: Any) -> Real:
-        return self._block.matrices.a @ x + self._block.matrices.b * u[0]
+    def _like(self, model: network.Block) -> SampledSystem:
+        return self._of(model, self.dt)
 
-    def _output(self, t: float, x: Real, u: Real, params: Any) -> Real:
-        return self._block.matrices.c @ x + self._block.direct * u
-
-    def _evaluate(self, x: Complex) -> Complex:
-        with np.errstate(all="ignore"):
-            return self._block(x)
-
-    def _survey(self) -> Survey:
-        return survey_block(self._block, self.dt)
-
-    def dcgain(self, warn_infinite: bool = False) -> float:
-        value = self._evaluate(np.ones(1, complex))[0]
-        return float(value.real) if np.isfinite(value) else math.inf
-
-    def to_ss(self) -> ct.StateSpace:
-        return self._block.matrices.to_ss(self.dt)
-
-    def poles(self) -> Complex:
-        return self._block.poles.copy()
-
-    def zeros(self) -> Complex:
-        return self._block.zeros.copy()
-
-    def _operand(self, other: Any) -> network.Block:
+    def _operand(self, other: Any) -> network.Block | None:
         if (gain := as_gain(other)) is not None:
             return network.gain(gain)
-        if other.dt not in (None, True) and not math.isclose(other.dt, self.dt):
-            raise ValueError("the sample times differ")
-        if isinstance(other, SampledSystem):
-            return other._block
-        if isinstance(other, ct.StateSpace):
-            return network.Dense(Matrices.of(other))
-        return network.from_polynomials(
-            other.num[0][0].astype(float), other.den[0][0].astype(float)
-        )
+        if not isinstance(other, ct.LTI):
+            return None
+        if other.isctime(strict=True):
+            raise ValueError(
+                "a continuous system cannot be combined with a sampled one; sample it first, "
+                f"with sys.sample({self.dt:g})"
+            )
+        if other.dt is not None and other.dt is not True and not math.isclose(other.dt, self.dt):
+            raise ValueError(
+                f"the sample times differ, {self.dt:.12g} s and {other.dt:.12g} s; sample both "
+                "systems with the same dt"
+            )
+        return _as_block(other)
 
-    def __neg__(self) -> SampledSystem:
-        return self * -1
+    def __pow__(self, power: int) -> SampledSystem:
+        factors = [self._model] * abs(whole(power, "a sampled system's power", -20, 20))
+        product = functools.reduce(operator.mul, factors, network.gain(1.0))
+        return self._like(network.Inverse(product) if power < 0 else product)
 
-    def __add__(self, other: Any) -> SampledSystem:
-        return self._of(network.Parallel(self._block, self._operand(other)), self.dt)
+    def _update(self, t: float, x: Real, u: Real, params: dict[str, Any]) -> Real:
+        # python-control compares time steps to within 10 ns, which says little of a fast system.
+        if self.dt < 1e-4:
+            step, params["_last_time"] = t - params.get("_last_time", t), t
+            if step and not math.isclose(step, self.dt, rel_tol=1e-3):
+                raise ValueError(f"timepts must be spaced by the sample time, {self.dt:g} s")
+        return self._model.transition @ x + self._model.matrices.b * u[0]
 
-    __radd__ = __add__
+    def _output(self, t: float, x: Real, u: Real, params: Any) -> Real:
+        return self._model.matrices.c @ x + self._model.direct * u
 
-    def __mul__(self, other: Any) -> SampledSystem:
-        return self._of(network.Series(self._operand(other), self._block), self.dt)
+    D = property(lambda self: np.array([[self._model.direct]]), doc="The direct feedthrough.")
 
-    def __rmul__(self, other: Any) -> SampledSystem:
-        return self._of(network.Series(self._block, self._operand(other)), self.dt)
+    def _evaluate(self, x: Complex) -> Complex:
+        return network.evaluate(self._model, x)
 
-    def feedback(self, other: Any = 1, sign: float = -1) -> SampledSystem:
-        path = network.Series(self._operand(other), network.gain(-sign))
-        return self._of(network.Feedback(self._block, path), self.dt)
+    def _survey(self) -> Survey:
+        return survey_block(self._model, self.dt)
+
+    def _gain_at_top(self) -> float:
+        return float(self._evaluate(np.array([-1.0 + 0j]))[0].real)
+
+    def _h2_norm(self) -> float:
+        return math.sqrt(sampled_energy(self._survey(), self.dt)) if self.is_stable() else math.inf
+
+    def dcgain(self) -> float:
+        """The gain at z = 1, which is infinite with an integrator."""
+        return float(self._evaluate(np.ones(1, complex))[0].real)
+
+    def poles(self) -> Complex:
+        """The poles in the z-plane, one for each state."""
+        return self._model.poles.copy()
+
+    def zeros(self) -> Complex:
+        """The finite zeros in the z-plane, including any that cancel a pole."""
+        return self._model.zeros.copy()
+
+    def is_stable(self) -> bool:
+        """Whether every pole is inside the unit circle. An integrator's is not."""
+        return bool((abs(self._model.poles) < 1 - SLOWEST).all())
+
+    def to_ss(self) -> ct.StateSpace:
+        """The same system as a `control.StateSpace`.
+
+        Its matrices and time responses are accurate. But `control.margin`, and any product with a
+        `TransferFunction`, turn it into polynomials, which are not.
+        """
+        return self._model.matrices.to_ss(self.dt)
+
+    def to_tf(self) -> ct.TransferFunction:
+        """The same system as a `control.TransferFunction`, if polynomials in z can hold it.
+
+        Raises
+        ------
+        ValueError
+            If their rounding moves the response by 0.01 %, as with most fractional controllers.
+        """
+        num, den = Factored.of(self._model.matrices, 1.0).polynomials(1.0)
+        omega, values = self._plot_samples()
+        z = np.exp(1j * omega * self.dt)
+        errors = abs(np.polyval(num, z) / np.polyval(den, z) - values)
+        if not (errors <= 1e-4 * abs(values) + 1e-12 * np.median(abs(values))).all():
+            raise ValueError(
+                "polynomials in z cannot hold this system, as its poles crowd around z = 1; "
+                "use it as it is, or to_ss(), or reduce() it first"
+            )
+        return ct.TransferFunction(num, den, self.dt)
+
+    def reduce(self, order: int, band: Any = None) -> SampledSystem:
+        """Approximate the system by one with fewer states, keeping its integrators.
+
+        Parameters
+        ----------
+        order : int
+            The most states to keep, integrators included.
+        band : (float, float), optional
+            The frequencies in rad/s over which the relative error is made small; a decade or two
+            on each side of the crossover is a good choice. By default, all of its dynamics.
+
+        Returns
+        -------
+        SampledSystem
+            Check it with `approximation_error`, and the loop with `control.margin`.
+        """
+        edges = None if band is None else frequency_band(band, self.dt)
+        small = reduction.reduced(self._model.matrices, self.dt, order, edges)
+        return self._like(network.Dense(small))
+
+    def step_response(self, timepts: Any = None, **options: Any) -> ct.TimeResponseData:
+        """`control.step_response`, which here also takes a final time in seconds, or none."""
+        return ct.step_response(self, self._times(timepts), **options)
+
+    def impulse_response(self, timepts: Any = None, **options: Any) -> ct.TimeResponseData:
+        """`control.impulse_response`, which here also takes a final time in seconds, or none."""
+        return ct.impulse_response(self, self._times(timepts), **options)
+
+    def step_info(
+        self,
+        timepts: Any = None,
+        SettlingTimeThreshold: float = 0.02,
+        RiseTimeLimits: Any = (0.1, 0.9),
+    ) -> dict[str, float]:
+        """`control.step_info`, over `timepts` in seconds or until the response settles."""
+        threshold, limits = stepinfo.checked_limits(SettlingTimeThreshold, RiseTimeLimits)
+        if not self.is_stable():
+            return dict(stepinfo.UNSETTLED)
+        response = self.step_response(self._times(timepts, threshold))
+        return stepinfo.from_samples(response, self.dcgain(), threshold, limits)
+
+    def _times(self, timepts: Any, threshold: float = 0.02) -> Real:
+        if timepts is None:
+            return self.dt * np.arange(self._samples_to_show(threshold))
+        if np.ndim(timepts) == 0:
+            count = positive(timepts, "the final time") / self.dt
+            return self.dt * np.arange(math.ceil(count * (1 - 1e-12)) + 1)
+        return real_array(timepts, "timepts")
+
+    def _samples_to_show(self, threshold: float) -> int:
+        """Enough for the step response to settle, or else to show how it grows."""
+        shortest = 20 + 2 * self._model.lag
+        if not self.is_stable():
+            growth = math.log(abs(self._model.poles).max())
+            return shortest + (int(min(5 / growth, 20_000)) if growth > 1e-7 else 1000)
+        _, b, c, d = self._model.matrices
+        final, x, outputs = self.dcgain(), np.zeros(len(b)), list[float]()
+        while True:
+            for _ in range(max(len(outputs), 2 * shortest)):
+                outputs.append(c @ x + d)
+                x = self._model.transition @ x + b
+            errors = abs(np.array(outputs) - final)
+            size = max(abs(final), 1e-9 * errors.max()) if abs(final) > 1e-9 else errors.max()
+            last = int(np.flatnonzero(errors > threshold * size).max(initial=0))
+            if 3 * last < len(outputs) or len(outputs) >= LONGEST_DEFAULT:
+                return min(max(shortest, 2 * last), len(outputs))
+
+    def __repr__(self) -> str:
+        return f"<SampledSystem {self.name}: {self.nstates} states, dt={self.dt:g}>"
+
+    __str__ = __repr__
+
+
+def _as_block(sys: Any) -> network.Block:
+    require_siso(sys)
+    if isinstance(sys, SampledSystem):
+        return sys._model
+    if isinstance(sys, ct.StateSpace):
+        return network.Dense(Matrices.of(sys))
+    num, den = real_array(sys.num[0][0], "num"), real_array(sys.den[0][0], "den")
+    return network.from_polynomials(num, den)

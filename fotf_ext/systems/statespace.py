@@ -8,7 +8,7 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, shortest_path
 
 from fotf_ext.systems.checks import EPS, Complex, Real
 from fotf_ext.systems.realisation import Matrices
@@ -53,6 +53,11 @@ def coupled_groups(a: Real) -> list[np.ndarray]:
     return [np.flatnonzero(labels == label) for label in TopologicalSorter(drivers).static_order()]
 
 
+def reach(a: Real) -> np.ndarray:
+    """Whether each column's state drives each row's, directly or through others."""
+    return np.isfinite(shortest_path(a != 0, unweighted=True)) if len(a) else a != 0
+
+
 def poles(a: Real, centre: float) -> Complex:
     """Eigenvalues, found group by group so that integrators and delays stay exact."""
     shifted = a - centre * np.eye(len(a))
@@ -60,24 +65,25 @@ def poles(a: Real, centre: float) -> Complex:
     return np.concatenate([np.zeros(0, complex), *found]) + centre
 
 
-def zeros(system: Matrices, centre: float) -> Complex:
-    """Finite invariant zeros, which include any that cancel a pole."""
+def zeros_and_gain(system: Matrices, centre: float) -> tuple[Complex, float]:
+    """Finite invariant zeros, with any that cancel a pole, and the leading coefficient."""
+    gain = 1.0
     a, b, c, d = balanced(system._replace(a=system.a - centre * np.eye(len(system.a))))
     # With no feedthrough, hold the output at 0: one state goes, and its update is the new output.
     while d == 0:
         if not c.any():
-            return np.zeros(0, complex)
+            return np.zeros(0, complex), 0.0
         pivot = int(np.argmax(abs(c)))
         rest = np.arange(len(c)) != pivot
         weights = c / c[pivot]
-        d = float(weights @ b)
+        d, gain = float(weights @ b), gain * float(c[pivot])
         if abs(d) <= 8 * EPS * (abs(weights) @ abs(b)):
             d = 0.0
         used = np.flatnonzero(weights[rest])
         a, column = a[:, rest], a[:, pivot]
         a[:, used] -= np.outer(column, weights[rest][used])
         a, b, c = a[rest], b[rest], weights @ a
-    return poles(a - np.outer(b, c / d), 0.0) + centre
+    return poles(a - np.outer(b, c / d), 0.0) + centre, gain * d
 
 
 class Resolvent:

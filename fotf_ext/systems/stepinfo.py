@@ -3,15 +3,17 @@
 import math
 from typing import Any
 
+import control as ct
 import numpy as np
 
 from fotf_ext.systems.asymptotes import corner_frequencies, dc_gain, excess_order
 from fotf_ext.systems.checks import Real, positive, real_array
 from fotf_ext.systems.laplace import Inverse
 from fotf_ext.systems.responses import STEP, require_function
+from fotf_ext.systems.stability import poles_are_stable
 from fotf_ext.systems.sweep import bisect, log_grid, summits
 from fotf_ext.systems.terms import Ratio
-from fotf_ext.systems.winding import count_right_of, growth_rate, top_ratios
+from fotf_ext.systems.winding import growth_rate
 
 MAX_POINTS = 300_000
 LONGEST = 1e80
@@ -34,8 +36,8 @@ def checked_limits(threshold: Any, limits: Any) -> tuple[float, Real]:
 
 def settles(ratio: Ratio) -> bool:
     """Whether the step response is bounded and has a final value."""
-    proper = excess_order(ratio) <= 0 and top_ratios(ratio.den).sum() < 1
-    return bool(proper and count_right_of(ratio.den, 0.0) == 0)
+    require_function(ratio, STEP)
+    return excess_order(ratio) <= 0 and poles_are_stable(ratio)
 
 
 def _time_scales(ratio: Ratio) -> tuple[float, float]:
@@ -128,7 +130,6 @@ class _Trace:
 
 def step_info(ratio: Ratio, threshold: float, limits: Real) -> dict[str, float]:
     """What `control.step_info` reports, without the error of a time grid."""
-    require_function(ratio, STEP)
     if not settles(ratio):
         return dict(UNSETTLED)
     trace = _Trace(ratio, threshold)
@@ -161,9 +162,22 @@ def step_info(ratio: Ratio, threshold: float, limits: Real) -> dict[str, float]:
     return {name: float(value) for name, value in info.items()}
 
 
+def from_samples(response: Any, final: float, threshold: float, limits: Real) -> dict[str, float]:
+    """The same figures, read off the samples of a step response by `control.step_info`."""
+    times, outputs = response.time, response.outputs
+    if not final:
+        top = np.argmax(abs(outputs))
+        peak = {"Peak": float(abs(outputs[top])), "PeakTime": float(times[top])}
+        return UNSETTLED | peak | {"SteadyStateValue": 0.0}
+    if (outputs / final).max() < limits[1]:
+        raise ValueError(f"the response has not risen by {times[-1]:g} s; give longer timepts")
+    return ct.step_info(
+        outputs, times, final_output=final, SettlingTimeThreshold=threshold, RiseTimeLimits=limits
+    )
+
+
 def default_times(ratio: Ratio) -> Real:
     """Evenly spaced times that show the response settle, or else diverge."""
-    require_function(ratio, STEP)
     shortest, longest = _time_scales(ratio)
     lead, horizon, count = ratio.num.delays.max(initial=0), 20 * longest, 1001
     if not settles(ratio):

@@ -170,6 +170,10 @@ class Ratio:
         """coefficient·s^order·e^(−delay·s)."""
         return cls.of(Terms.merged(coefficient, order, delay))
 
+    def without_dead_time(self) -> Ratio:
+        """The ratio with the same magnitude whose numerator starts at once."""
+        return Ratio(self.num.shifted(delay=-min(self.num.delays, default=0.0)), self.den)
+
     def __neg__(self) -> Ratio:
         return Ratio(-self.num, self.den)
 
@@ -177,6 +181,9 @@ class Ratio:
         if factor := self.den.factor_over(other.den):
             return Ratio.of(self.num + other.num * factor, self.den)
         return Ratio.of(self.num * other.den + other.num * self.den, self.den * other.den)
+
+    def __sub__(self, other: Ratio) -> Ratio:
+        return self + -other
 
     def __mul__(self, other: Ratio) -> Ratio:
         return Ratio.of(self.num * other.num, self.den * other.den)

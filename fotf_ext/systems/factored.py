@@ -1,0 +1,60 @@
+"""A rational system as zeros, poles and gain."""
+
+import functools
+import operator
+from typing import NamedTuple
+
+import numpy as np
+
+from fotf_ext.systems import network, statespace
+from fotf_ext.systems.checks import Complex, Real
+from fotf_ext.systems.realisation import Matrices
+
+
+class Factored(NamedTuple):
+    """gain·Π(x − zeros)/Π(x − poles), where x is s, or z − 1 for a discrete system."""
+
+    zeros: Complex
+    poles: Complex
+    gain: float
+
+    @classmethod
+    def of(cls, system: Matrices, centre: float) -> "Factored":
+        """Factor a state space. `centre` is 1 if it is discrete, and 0 if it is continuous."""
+        system = system._replace(a=system.a - centre * np.eye(len(system.a)))
+        zeros, gain = statespace.zeros_and_gain(system, 0.0)
+        return cls(zeros, statespace.poles(system.a, 0.0), gain)
+
+    def __call__(self, x: Complex) -> Complex:
+        with np.errstate(all="ignore"):
+            above, below = (np.log(x[:, None] - roots).sum(axis=1) for roots in self[:2])
+            return self.gain * np.exp(above - below)
+
+    def matched(self, x: complex, value: complex) -> "Factored":
+        """The same zeros and poles, with the gain that gives `value` at `x`."""
+        return self._replace(gain=float((value / self._replace(gain=1.0)(np.array([x]))[0]).real))
+
+    def polynomials(self, centre: float = 0.0) -> tuple[Real, Real]:
+        """Numerator and denominator in x + centre."""
+        num, den = (np.atleast_1d(np.poly(roots + centre)).real for roots in self[:2])
+        return self.gain * num, den
+
+    def cascade(self, centre: float = 0.0) -> Matrices:
+        """A state space of sections of up to second order, in which integrators stay exact."""
+        above, below = _quadratics(self.zeros), _quadratics(self.poles)
+        above += [np.ones(1)] * (len(below) - len(above))
+        sections = [
+            network.Dense(statespace.companion(*pair)) for pair in zip(above, below, strict=True)
+        ]
+        chain = functools.reduce(operator.mul, sections, network.gain(self.gain))
+        a, b, c, d = statespace.balanced(chain.matrices)
+        return Matrices(a + centre * np.eye(len(a)), b, c, d)
+
+
+def _quadratics(roots: Complex) -> list[Real]:
+    """Real factors, from slow to fast; a factor of first order comes last."""
+    real = sorted(roots[roots.imag == 0].real, key=abs)
+    pairs = [[root, root.conjugate()] for root in roots[roots.imag > 0]]
+    pairs += [real[i : i + 2] for i in range(0, len(real), 2)]
+    pairs.sort(key=lambda pair: (-len(pair), abs(pair[-1])))
+    return [np.poly(pair).real for pair in pairs]
