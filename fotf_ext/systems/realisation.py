@@ -15,7 +15,7 @@ import control as ct
 import numpy as np
 
 from fotf_ext.systems.approximations import Approximation, Factors
-from fotf_ext.systems.checks import Real
+from fotf_ext.systems.checks import EPS, Real
 from fotf_ext.systems.terms import Ratio, Terms, add_exponents
 
 MAX_STATES = 5000
@@ -246,7 +246,10 @@ def realise(ratios: Sequence[Ratio], approximation: Approximation, rule: Rule) -
         direct = np.zeros(signals.shape[:-1])
         for source, equation in enumerate(inputs):
             share = signals[..., source] / equation[source]
-            signals -= share[..., None] * equation
+            removed = share[..., None] * equation
+            signals -= removed
+            # What rounding leaves of a cancelled weight would couple states that are apart.
+            signals[abs(signals) <= 32 * EPS * abs(removed)] = 0.0
             direct += share
         return np.concatenate([direct[..., None], signals[..., sources : wiring.used]], axis=-1)
 

@@ -125,7 +125,8 @@ def _balanced(system: Matrices, order: int, around: float, matches_dc: bool) -> 
                 )
                 d = direct.item()
             else:
-                states, a, b, c, *_ = slycot.ab09md("C", "N", "S", *arguments, alpha=0.0, nr=order)
+                # Job "N" would overrun the work array that slycot allots, and corrupt the heap.
+                states, a, b, c, *_ = slycot.ab09md("C", "B", "S", *arguments, alpha=0.0, nr=order)
         small = _closed(Matrices(a, b.ravel(), c.ravel(), d), -around)
         return Factored.of(small, 0.0) if states <= order else None
     except (SlycotError, ValueError):

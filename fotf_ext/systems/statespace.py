@@ -26,9 +26,11 @@ def companion(num: Real, den: Real) -> Matrices:
 
 
 def _balance(matrix: Real) -> Real:
-    """Powers of two that even out the rows and columns of `matrix`, its diagonal aside."""
-    off_diagonal = matrix - np.diag(np.diag(matrix))
-    return scipy.linalg.lapack.dgebal(off_diagonal, scale=1, permute=0)[3]
+    """Powers of two that even out the rows and columns of `matrix`.
+
+    The diagonal must count: without it, a nearly triangular matrix is scaled without limit.
+    """
+    return scipy.linalg.lapack.dgebal(matrix, scale=1, permute=0)[3]
 
 
 def balanced(system: Matrices) -> Matrices:
@@ -122,11 +124,10 @@ class _Group:
         if len(self.a) == 1:
             return drive / (x - self.a[0, 0])
         drive = drive / self.scale
-        if len(self.a) <= LARGEST_DIRECT_SOLVE:
-            return self.scale * self._by_elimination(x, drive)
-        states = self._by_schur(x, drive)
-        # The Schur basis mixes fast and slow states; refinement wins back the slow ones' digits.
-        states += self._by_schur(x, drive - x * states + self.a @ states)
+        solve = self._by_elimination if len(self.a) <= LARGEST_DIRECT_SOLVE else self._by_schur
+        states = solve(x, drive)
+        # Either way mixes fast and slow states; refinement wins back the slow ones' digits.
+        states += solve(x, drive - x * states + self.a @ states)
         return self.scale * states
 
     def _by_elimination(self, x: Complex, drive: Complex) -> Complex:

@@ -11,6 +11,7 @@ LOG_STEP = 0.14  # largest change of the response's logarithm from one point to 
 NARROWEST = 1e-10
 MAX_TURNS = 2000
 FIRST_TURNS = 10
+MAX_ADDED = 200_000
 
 
 def log_grid(low: float, high: float, per_decade: int = 20) -> Real:
@@ -34,12 +35,18 @@ def refine(
 ) -> tuple[Real, Complex]:
     """Halve the coarse steps of the grid `x`, and return it with the finite values on it."""
     values, family = function(x), np.arange(len(x))
+    most = 20 * len(x) + MAX_ADDED
     while True:
         finite = np.isfinite(values)
         x, values, family = x[finite], values[finite], family[finite]
         split = np.flatnonzero(coarse(values) & (np.diff(x) > NARROWEST * x[1:]))
         # A feature needs a few new points in each round; rounding noise doubles them for ever.
         split = split[np.bincount(family[split])[family[split]] <= 64]
+        if len(x) + len(split) > most:
+            raise ValueError(
+                "the frequency response is lost in rounding noise, so no grid resolves it; "
+                "rescale the system's units, or give the frequencies yourself"
+            )
         middles = (x[split] + x[split + 1]) / 2
         new = function(middles) if len(split) else values[:0]
         if not np.isfinite(new).any():

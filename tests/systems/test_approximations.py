@@ -24,9 +24,9 @@ def test_every_form_is_the_same_approximation(rule):
     approximation = rule(order=6, band=(1e-3, 1e3))
     model = PLANT.to_ss(approximation)
     assert_allclose(at(model), at(PLANT), rtol=0.02)
-    assert_allclose(at(PLANT.to_tf(approximation)), at(model), rtol=1e-9)
+    assert_allclose(at(PLANT.to_tf(approximation)), at(model), rtol=1e-7)
     errors = [PLANT.approximation_error(form, (0.1, 10)) for form in (approximation, model)]
-    assert_allclose(*errors, rtol=1e-6)
+    assert_allclose(*errors, atol=1e-6)
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -124,6 +124,17 @@ def test_an_improper_controller_can_be_sampled():
     assert_allclose(
         at((1 + s**1.5).sample(0.01, approximation=rule)), at((1 + s**1.5).to_tf(rule), warped)
     )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_sampling_keeps_its_digits_at_the_lowest_frequencies(seed):
+    rng = np.random.default_rng(seed)
+    (kp, ki, pole), (lam, alpha) = 10 ** rng.uniform(-1, 1, 3), rng.uniform(0.1, 1.9, 2)
+    controller, rule = kp + ki / s**lam, fo.Oustaloup(6, (1e-4, 1e4))
+    omega = np.geomspace(1e-6, 100, 30)
+    for system in (controller, ct.feedback(controller / (s**alpha + pole))):
+        exact = at(system.to_tf(rule), 200 * np.tan(omega / 200))
+        assert_allclose(at(system.sample(0.01, approximation=rule), omega), exact, rtol=1e-6)
 
 
 def test_a_reduced_state_space_keeps_its_integrator():

@@ -101,7 +101,7 @@ def test_default_times_and_step_info():
 
 
 def test_a_saturation_can_join_the_loop():
-    clip = ct.nlsys(None, lambda t, x, u, params: np.clip(u, -1, 1), inputs=1, outputs=1)
+    clip = ct.nlsys(None, lambda t, x, u, params: np.clip(u, -1, 1), inputs=1, outputs=1, dt=0.1)
     loop = ct.feedback((1 / s).sample(0.1, "zoh") * clip)
     assert_allclose(ct.forced_response(loop, 0.1 * np.arange(5), 9).outputs, 0.1 * np.arange(5))
 
