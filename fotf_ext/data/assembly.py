@@ -5,11 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from fotf_ext.data.columns import choose_signals, guess_time, label, listing, stems, time_rank
+from fotf_ext.data.columns import (
+    choose_signals,
+    digit_names,
+    guess_time,
+    label,
+    listing,
+    stems,
+    time_rank,
+)
 from fotf_ext.data.conditioning import Trace, filled_stamps, on_grid, trim_ends
 from fotf_ext.data.grid import advances_evenly, resample
 from fotf_ext.data.table import Table
-from fotf_ext.data.timebase import checked_time_unit, counts_samples, time_scale
+from fotf_ext.data.timebase import checked_time_unit, counts_samples, packed_clock, time_scale
 from fotf_ext.data.values import Signal, as_sample_time, as_window, require_enough, window_rows
 
 ColumnKey = str | int | None
@@ -42,12 +50,14 @@ def assemble(table: Table, request: Request) -> tuple[dict[str, Any], list[str]]
     unit = checked_time_unit(request.time_unit)
     window = as_window(request.window)
     chosen = choose_signals(table, request.columns())
+    named_by_digits = digit_names(table, request.columns(), chosen)
     named_time = chosen.pop("time", None)
     times = {
         role: guess_time(table, position, chosen.values()) if named_time is None else named_time
         for role, position in chosen.items()
     }
     traces, notes = _read(table, [*chosen.values(), *times.values()])
+    notes += named_by_digits
     _review_guesses(table, request, chosen, traces)
     signals = {role: traces[position] for role, position in chosen.items()}
 
@@ -177,6 +187,9 @@ def _in_seconds(
     elif counts_samples(column):
         if not (scale := dt or column.dt or 0.0):
             raise ValueError(f"{trace.what} counts samples: give dt, the sample time in seconds")
+    elif (seconds := packed_clock(column, trace.values)) is not None:
+        notes.append(f"{trace.what} was read as a clock, hhmmss. Set time_unit if it is not one")
+        return replace(trace, values=seconds)
     else:
         scale, doubt = time_scale(column, trace.values, trace.what)
         notes += [doubt] if doubt and doubt not in notes else []

@@ -18,14 +18,19 @@ from fotf_ext.data.vocabulary import (
 )
 
 _LISTED = 30
+_DIGITS = re.compile(r"\s*[0-9]{1,9}\s*")
 
 
 def choose_signals(table: Table, asked: dict[str, Any]) -> dict[str, int]:
     """The position of each role in `asked` (time, input, output, reference) that has a column."""
     chosen: dict[str, int] = {}
+    # A command line has only strings, so digits are positions unless they all name columns.
+    positions = _as_positions(table, asked)
+    if {str(i) for i in positions.values()} <= {name for c in table.columns for name in _names(c)}:
+        positions = {}
     for role, key in asked.items():
         if key is not None:
-            position = _find(table, key, role)
+            position = positions[role] if role in positions else _find(table, key, role)
             for other in (name for name in chosen if chosen[name] == position):
                 raise ValueError(
                     f"the {other} and the {role} are both {label(table, position)}: "
@@ -43,6 +48,23 @@ def choose_signals(table: Table, asked: dict[str, Any]) -> dict[str, int]:
     if "reference" not in chosen:
         chosen |= _guess_reference(table, chosen)
     return chosen
+
+
+def _as_positions(table: Table, asked: dict[str, Any]) -> dict[str, int]:
+    """The strings of digits in `asked`, if every one of them can be a position."""
+    texts = {role: key for role, key in asked.items() if isinstance(key, str)}
+    positions = {role: int(key) for role, key in texts.items() if _DIGITS.fullmatch(key)}
+    return positions if max(positions.values(), default=0) < len(table.columns) else {}
+
+
+def digit_names(table: Table, asked: dict[str, Any], chosen: dict[str, int]) -> list[str]:
+    """A note if strings of digits were taken as names, although they could be other positions."""
+    return [
+        f"the {role} {shown(asked[role])} was taken as the name of the column at position "
+        f"{chosen[role]}, not as a position"
+        for role, position in _as_positions(table, asked).items()
+        if chosen[role] != position
+    ][:1]
 
 
 def _guess_reference(table: Table, chosen: dict[str, int]) -> dict[str, int]:
@@ -69,7 +91,7 @@ def _find(table: Table, key: Any, role: str) -> int:
                 f"{len(found)} columns match {shown(key)}: give the {role} by its full name or "
                 f"its position. {listing(table, found)}"
             )
-        if not re.fullmatch(r"\s*[0-9]{1,9}\s*", key):
+        if not _DIGITS.fullmatch(key):
             raise ValueError(f"no column {shown(key)} for the {role}. {listing(table)}")
     position = int(key)
     if not 0 <= position < len(table.columns):

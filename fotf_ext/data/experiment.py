@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fotf_ext.data.assembly import ColumnKey, Request, Window, assemble, start_after
+from fotf_ext.data.display import record_html
 from fotf_ext.data.formats.memory import dataframe_table, response_table
 from fotf_ext.data.table import Table
 from fotf_ext.data.values import (
@@ -215,9 +216,17 @@ class Experiment:
         parts += [f"{role}={name!r}" for role, name in self.names.items()]
         if self.r is not None and "reference" not in self.names:
             parts.append("with reference")
+        return f"<Experiment: {', '.join(parts + self._stated())}>"
+
+    def _repr_html_(self) -> str:
+        extent = f"{len(self):,} samples, {self.dt:g} s apart, over {(len(self) - 1) * self.dt:g} s"
+        signals = zip(ROLES, (self.u, self.y, self.r), strict=True)
+        present = {role: signal for role, signal in signals if signal is not None}
+        return record_html(", ".join([extent, *self._stated()]), present, self.names, self.warnings)
+
+    def _stated(self) -> list[str]:
         known = {"u0": self.u0, "y0": self.y0, "at_rest": self.at_rest}
-        parts += [f"{name}={value}" for name, value in known.items() if value is not None]
-        return f"<Experiment: {', '.join(parts)}>"
+        return [f"{name}={value}" for name, value in known.items() if value is not None]
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"an Experiment is immutable: use data.replace({name}=...)")

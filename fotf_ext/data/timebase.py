@@ -56,5 +56,22 @@ def time_scale(column: Column, stamps: Signal, what: str) -> tuple[float, str]:
     return 1.0, ""
 
 
+def packed_clock(column: Column, stamps: Signal) -> Signal | None:
+    """The seconds in stamps such as 101559, 101600, if only that reading makes them even."""
+    known = stamps[np.isfinite(stamps)]
+    if seconds_per(unit_of(column)) or len(known) < 3 or not 1e4 < known.max() < 1e14:
+        return None
+    hours, minutes, seconds = known // 1e4 % 100, known // 100 % 100, known % 100
+    if hours.max() > 23 or max(minutes.max(), seconds.max()) >= 60:
+        return None
+    clock = np.unwrap(3600 * hours + 60 * minutes + seconds, period=86400)
+    steps = np.diff(clock)
+    if not np.ptp(steps) < min(np.ptp(np.diff(known)) - 30, 30) or steps.min() < 0:
+        return None
+    result = stamps.copy()
+    result[np.isfinite(stamps)] = clock
+    return result
+
+
 def _is_round(number: float) -> bool:
     return abs(float(f"{number:.1e}") / number - 1) < 1e-3

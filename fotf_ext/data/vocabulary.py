@@ -85,6 +85,8 @@ def split_unit(header: str) -> tuple[str, str]:
     header = header.strip()[:200].translate(_PLAIN_BRACKETS).removesuffix("()")
     match = _BRACKETED.fullmatch(header)
     if match and match[1] and not _INDEX.fullmatch(match[2]):
+        inner = _BRACKETED.fullmatch(match[1])  # "X(ms) [the trace's date]"
+        match = inner if inner and inner[1] and seconds_per(inner[2]) else match
         return match[1], match[2].strip()
     if (match := _OVER_UNIT.fullmatch(header)) and folded(match[2]) in _OTHER_UNITS:
         return match[1], match[2]

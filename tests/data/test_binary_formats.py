@@ -57,6 +57,8 @@ def tdms(folder, *channels):
         [TABLE[0], *[[NOON + datetime.timedelta(seconds=t), *x] for t, *x in TABLE[1:]]],
         [TABLE[0], *[[(NOON + datetime.timedelta(seconds=t)).time(), *x] for t, *x in TABLE[1:]]],
         [TABLE[0], *[[datetime.timedelta(seconds=t), *x] for t, *x in TABLE[1:]]],
+        [[",".join(map(str, row))] for row in TABLE],
+        [[f"t={t} u={u} y={y}"] for t, u, y in TABLE[1:]],
         [["Ts", DT], *[row[1:] for row in TABLE]],
         [[*TABLE[0], None, "gain", 2.5], [*TABLE[1], None, "lag", 0.3], *TABLE[2:]],
     ],

@@ -1,4 +1,5 @@
 import pickle
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -97,3 +98,23 @@ def test_total_variation_matches_the_dense_formula(weight):
 def test_total_variation_refuses_a_bad_weight(weight):
     with pytest.raises(ValueError, match="weight"):
         TotalVariation(weight)
+
+
+def test_a_notebook_shows_names_as_text():
+    name = '<script>alert("&")</script>'
+    data = Experiment(U, Y, 0.5, r=0 * U, u0=0, names={"output": name})
+    page = ElementTree.fromstring(data._repr_html_())
+    assert "20 samples, 0.5 s apart, over 9.5 s, u0=0" in "".join(page.itertext())
+    assert [[cell.text for cell in row[:4]] for row in page.find("table/tbody")] == [
+        ["input", None, "0", "1"],
+        ["output", name, "0", "19"],
+        ["reference", None, "0", "0"],
+    ]
+
+
+def test_a_long_record_is_sketched_briefly_with_its_spikes():
+    spike = 1.0 * (np.arange(10**6) == 123_457)
+    html = Experiment(spike, -1e308 * spike, 1)._repr_html_()
+    assert len(html) < 20_000
+    for shape in ElementTree.fromstring(html).iterfind(".//{*}polygon"):
+        assert {point.split(",")[1] for point in shape.get("points").split()} == {"1.0", "39.0"}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from log_samples import T, U, Y, rows, write
+from log_samples import T, U, Y, commas, rows, write
 
 from fotf_ext.data import read_experiment, values
 
@@ -23,6 +23,7 @@ def with_line(line):
     [
         ("", {}, "it is empty"),
         (["t,u,y"], {}, "no table"),
+        (["t,u,y", *commas(CSV)], {"input": 1, "output": 2}, "both separators and decimal marks"),
         (["y", *rows("{y}")], {}, "no table"),
         (["t,u,y", *CSV[:7]], {}, "too few samples: the record has 7"),
         ([",".join(map(str, x)) for x in (T, U, Y)], {}, "run along lines"),

@@ -9,6 +9,7 @@ from fotf_ext.data import read_experiment
 pytestmark = pytest.mark.filterwarnings("error")
 
 CSV = rows("{t},{u},{y}")
+SEMI = rows("{t};{u};{y}")
 TSV = rows("{t}\t{u}\t{y}")
 CHANNELS = {"input": "CH1", "output": "CH2"}
 BY_POSITION = {"time": 0, "input": 1, "output": 2}
@@ -49,7 +50,24 @@ LAYOUTS = {
     "pandas numbered columns": (["0,1,2", *CSV], BY_POSITION),
     "pandas index and numbers": (
         [",0,1,2", *rows("{k},{t},{u},{y}")],
-        {"time": "0", "input": "1", "output": "2"},
+        {"time": "1", "input": "2", "output": "3"},
+    ),
+    "a position that is also a name": (["time,2,3", *CSV], {"input": "1", "output": "2"}),
+    "pandas printed": (["    t   u   y", *rows("{k:<3} {t} {u} {y}")], {}),
+    "R row names": (['"t";"u";"y"', *commas(f'"{k + 1}";{x}' for k, x in enumerate(SEMI))], {}),
+    "each line in one cell": ([f'"{line}"' for line in ["t,u,y", *CSV]], {}),
+    "each line in one cell of several": ([f'"{line}";;' for line in ["t,u,y", *CSV]], {}),
+    "a trace's date after the unit": (
+        ["Sample,X(ms) [01.02.2024 10:00:00 000 UTC],u,y", *rows("{k},{ms},{u},{y}")],
+        {},
+    ),
+    "Python's logging": (
+        joined(
+            commas(f"2024-03-04 {stamp} - INFO -" for stamp in STAMPS),
+            rows("u={u} y={y}"),
+            separator=" ",
+        ),
+        {},
     ),
     "tabs": (["time\tu\ty", *TSV], {}),
     "comma and tab": (["time,\tu,\ty", *rows("{t},\t{u},\t{y}")], {}),

@@ -67,6 +67,12 @@ def test_unix_time(tmp_path, per_second):
         "%d/%m/%Y %H:%M:%S.%f",
         "%m/%d/%y %I:%M:%S.%f %p",
         "%d-%b-%Y %H:%M:%S.%f",
+        "%Y-%m-%d %H:%M:%S.%f+01",
+        "%Y-%m-%d %H:%M:%S.%f CEST",
+        "%Y-%m-%d-%H:%M:%S.%f",
+        "%Y%m%dT%H%M%S.%f",
+        "%Y%m%d %H:%M:%S.%f",
+        "%a %b %d %H:%M:%S.%f %Y",
         "%H:%M:%S.%f",
         "%M:%S.%f",
     ],
@@ -76,6 +82,40 @@ def test_clock_stamps_across_midnight(tmp_path, form, day):
     start = datetime.datetime(*day, 23, 59, 59, 500_000)
     stamps = [(start + datetime.timedelta(seconds=t)).strftime(form) for t in T]
     assert_is_the_record(read_experiment(stamped(tmp_path, stamps)))
+
+
+def test_midnight_written_as_a_bare_date(tmp_path):
+    stamps = (np.datetime64("2024-02-29T23:59:30") + np.arange(60)).astype(str)
+    path = stamped(tmp_path, [stamp.removesuffix("T00:00:00") for stamp in stamps])
+    assert_is_the_record(read_experiment(path), dt=1)
+
+
+@pytest.mark.parametrize("form", ["%H%M%S", "%Y%m%d%H%M%S"])
+@pytest.mark.parametrize("step", [1, 10, 60])
+def test_a_clock_without_colons(tmp_path, form, step):
+    start = datetime.datetime(2023, 12, 31, 23, 59, 30)
+    stamps = [(start + datetime.timedelta(seconds=step * k)).strftime(form) for k in range(60)]
+    assert_is_the_record(read_with_warning(stamped(tmp_path, stamps), "hhmmss"), dt=step)
+
+
+def test_numbers_that_only_look_like_a_clock(tmp_path):
+    path = stamped(tmp_path, 10_000 + 100 * np.arange(60))
+    assert read_with_warning(path, "states no unit").dt == 100
+
+
+def test_digits_that_are_both_names_and_positions(tmp_path):
+    path = write(tmp_path, [",0,1,2", *rows("{k},{t},{u},{y}")])
+    assert_is_the_record(read_with_warning(path, "as the name", time="0", input="1", output="2"))
+
+
+def test_odd_lines_in_a_long_log_keep_their_numbers(tmp_path):
+    lines = [f'"{k}","1","{k % 7}"' for k in range(9000)]
+    lines[2500], lines[7000] = '"2500","1",""', '"7000","1","oops"'
+    path = write(tmp_path, ["t,u,y", *lines])
+    with pytest.raises(ValueError, match="line 7002 holds 'oops'"):
+        read_experiment(path)
+    data = read_with_warning(path, "line 2502", window=(0, 6999))
+    np.testing.assert_array_equal(data.y, np.arange(7000) % 7)
 
 
 def test_two_fields_need_a_unit(tmp_path):

@@ -13,7 +13,7 @@ from fotf_ext.data.table import MAX_COLUMNS, Rows
 from fotf_ext.data.values import require_within_limit, shown
 
 _EXPLAINED = 10_000  # unreadable cells whose text is kept for a message
-SUMMARY = re.compile(
+_SUMMARY = re.compile(
     r'[\s",;]*(?:(?:grand |sub)?totals?|sum|summe|mean|average|avg|mittelwert|moyenne|median'
     r'|std|stdev|min|minimum|max|maximum)\b[\s".:]*(?:[,;\t]|$|\s[-+\d])',
     re.IGNORECASE,
@@ -77,7 +77,7 @@ class Body:
     def _is_summary(self, row: Row) -> bool:
         """A row such as "Total, 125, 30", whose label may be in a column that is not read."""
         label = next((cell for cell in row[: self._labels] if cell != ""), 0.0)
-        return isinstance(label, str) and label[:1] > "9" and bool(SUMMARY.fullmatch(label))
+        return isinstance(label, str) and label[:1] > "9" and bool(_SUMMARY.fullmatch(label))
 
     def _is_sample(self, number: int, row: Row, kinds: list[Kind], values: list[float]) -> bool:
         if all(kind is Kind.BLANK for kind in kinds):

@@ -35,11 +35,14 @@ DATE = (
     rf"(?:\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|\d{{1,2}}[-/ ]{_MONTH}[-/ ]\d{{2,4}}"
     rf"|{_MONTH} \d{{1,2}},? \d{{4}})"
 )
-CLOCK = re.compile(
-    rf"\[?(?:(?P<date>{DATE})(?:T|_|,? +)|(?P<days>\d+) days?,? )?"
+_CTIME = re.compile(r"[A-Z][a-z]{2} ([A-Z][a-z]{2}) +(\d\d?) ([\d:.]+) (?:[A-Z]{3,4} )?(\d{4})")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d.*)")
+_CLOCK = re.compile(
+    rf"\[?(?:(?P<date>{DATE})(?:[T_-]|,? +)|(?P<days>\d+) days?,? )?"
     r"(?P<first>\d{1,5}):(?P<second>[0-5]?\d)(?::(?P<third>[0-6]?\d))?"
     r"(?:[.,](?P<fraction>\d+)|[:;](?P<milli>\d{3}))?"
-    r" ?(?P<half>[AaPp])?(?(half)\.?[Mm]\.?) ?(?:Z|UTC|(?P<zone>[+-]\d\d:?\d\d))?\]?"
+    r" ?(?P<half>[AaPp])?(?(half)\.?[Mm]\.?) ?"
+    r"(?:Z|UTC|[A-Z]{2,3}T|(?P<zone>[+-]\d\d(?(date)(?::?\d\d)?|:?\d\d)))?\]?"
 )
 
 
@@ -83,7 +86,17 @@ def kind_of(cell: Cell) -> Kind:
         return Kind.MISSING
     if text.lower() in _WORDS:
         return Kind.NUMBER
-    return Kind.CLOCK if CLOCK.fullmatch(text) else Kind.TEXT
+    return Kind.CLOCK if clock_in(text) else Kind.TEXT
+
+
+def clock_in(cell: Cell) -> re.Match[str] | None:
+    """The parts of a date and time, or of a time of day."""
+    text = tidy(str(cell))
+    if match := _CTIME.fullmatch(text):
+        text = match.expand(r"\1 \2 \4 \3")
+    elif match := _COMPACT.fullmatch(text):
+        text = match.expand(r"\1-\2-\3 \4:\5:\6")
+    return _CLOCK.fullmatch(text)
 
 
 def _numbers(cells: Iterable[Cell]) -> list[re.Match[str]]:

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Sequence
 
-from fotf_ext.data.formats.cells import CLOCK, Cell, Kind, kind_of, tidy
+from fotf_ext.data.formats.cells import DATE, Cell, Kind, clock_in, kind_of, tidy
 from fotf_ext.data.values import shown
 
 
@@ -19,7 +19,7 @@ class ClockReader:
     mark = ""
 
     def __init__(self, sample: Sequence[Cell]) -> None:
-        stamps = [match for cell in sample if (match := CLOCK.fullmatch(tidy(str(cell))))]
+        stamps = [match for cell in sample if (match := clock_in(cell))]
         telling = ("date", "third", "fraction", "half")
         self.unit = "s" if any(stamp[part] for stamp in stamps for part in telling) else ""
         self._origin: int | None = None
@@ -33,7 +33,9 @@ class ClockReader:
         if minute and minute == self._minute and seconds.replace(".", "", 1).isdecimal():
             self._previous = self._minute_start + float(seconds)
             return self._previous
-        stamp = CLOCK.fullmatch(tidy(str(cell)))
+        stamp = clock_in(cell)
+        if stamp is None and self._date and re.fullmatch(DATE, tidy(str(cell))):
+            stamp = clock_in(f"{cell} 0:00:00")  # Excel and MATLAB leave midnight out
         if stamp is None:
             return math.nan if kind_of(cell) in (Kind.BLANK, Kind.MISSING) else math.inf
         if stamp["date"] and stamp["date"] != self._date:
@@ -70,7 +72,9 @@ def _time_of_day(stamp: re.Match[str]) -> tuple[int, tuple[int, ...]]:
         first = first % 12 + 12 * (stamp["half"] in "Pp")
     seconds = 86400 * int(stamp["days"] or 0) + 3600 * first + 60 * second
     if zone := stamp["zone"]:
-        seconds -= int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[-2:]))
+        seconds -= int(zone[0] + "1") * (
+            3600 * int(zone[1:3]) + 60 * int(zone[3:].lstrip(":") or 0)
+        )
     return seconds + int(stamp["third"] or 0), (86400,)
 
 

@@ -4,17 +4,21 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fotf_ext.data.formats.cells import DATE, VALUES, Kind, kind_of
-from fotf_ext.data.formats.layout import usual_pattern
+from fotf_ext.data.formats.layout import Layout, usual_pattern
+from fotf_ext.data.table import Column
 
 SPACES = " "
 HOST_TIME = "received"
 
 _TOKEN = re.compile(rf'"([^"]*)"|((?:{DATE} +)?\d+:\d\d\S*(?: [AP]M\b)?|\S+)')
 _COMMENT = re.compile(r"\s*(?:#+|%+|//|!)\s*(?=[^\s,;])")
-_HOST_STAMP = re.compile(r"(\d\d:\d\d:\d\d[.:]\d{3}) -?> ?|\[([\d :.-]{8,26})\] ?")
+_HOST_STAMP = re.compile(
+    r"(\d\d:\d\d:\d\d[.:]\d{3}) -?> ?|\[([\d :.-]{8,26})\] ?"
+    r"|([\d-]{10} [\d:.,]{8,15})[ -]+(?:DEBUG|INFO)(?: -|:)? +"
+)  # Python's logging
 _PAIR = re.compile(
     r"([^\W\d][\w .()\[\]/%°-]{0,40}?)[\"']?\s*[:=]\s*"
     r"([+-]?(?:\d+(?:\.\d*|,\d+(?![\d.]))?|\.\d+)(?:[eE][+-]?\d+)?|nan\b|inf\b|ovf\b)(?![\d.:])"
@@ -22,6 +26,7 @@ _PAIR = re.compile(
     re.IGNORECASE,
 )
 _WRAPPED = re.compile(r"\s*(?:[(\[<]([^;]*,[^;]*)[)\]>][,;]?|([^;]*);)\s*")
+_ONE_CELL = re.compile(r'"((?:[^"]|"")*)"[,;\t]*')  # a spreadsheet held the line in one cell
 _HEADER_SPLITS = (r"\|\|?", r"\t+", ";", ",", r"\s{2,}", r"\s+(?![\s(\[])")
 
 
@@ -41,7 +46,7 @@ class Dialect:
         stamp = _HOST_STAMP.match(line)
         if stamp is None or not line[stamp.end() :].strip():
             return [] if stamp or not line.strip() else ["", *self._cells(line)]
-        return [stamp[1] or stamp[2], *self._cells(line[stamp.end() :])]
+        return [stamp[1] or stamp[2] or stamp[3], *self._cells(line[stamp.end() :])]
 
     def _cells(self, line: str) -> list[str]:
         if self.wrapped:
@@ -60,6 +65,13 @@ class Dialect:
         except csv.Error:
             return [line]
 
+    def named(self, layout: Layout) -> list[Column]:
+        """The layout's columns, named by the labels if the lines have any."""
+        if not self.labels:
+            return layout.columns
+        names = [HOST_TIME] * self.stamped + list(self.labels)
+        return [replace(c, name=name) for c, name in zip(layout.columns, names, strict=False)]
+
     def split_head(self, lines: Sequence[str]) -> list[list[str]]:
         """The cells of a file's first lines, where a header may be split in a way of its own."""
         rows = [self.split(line) for line in lines]
@@ -77,7 +89,19 @@ class Dialect:
                 rows[i] = [text]
             elif kinds.count(Kind.NUMBER) < len(pattern) - self.stamped:
                 rows[i] = [HOST_TIME] * self.stamped + self._header(text, width)
+                if len(row) == width - 1 and self._numbers_rows(lines[i : i + 9]):
+                    rows[i] = ["", *row]
         return rows
+
+    def _numbers_rows(self, lines: Sequence[str]) -> bool:
+        """Whether the rows under a header start with numbers that R or pandas put there."""
+        header, *body = lines
+        firsts = [cell for line in body for cell in self.split(line)[:1]]
+        if len(firsts) < 8:
+            return False
+        if header.startswith('"') and body[0].startswith('"1"'):
+            return firsts == list("12345678")
+        return self.separator == SPACES and header.startswith("  ") and firsts == list("01234567")
 
     def _header(self, line: str, width: int) -> list[str]:
         if comment := _COMMENT.match(line):
@@ -95,7 +119,9 @@ class Dialect:
 
 
 def _unwrapped(line: str) -> str:
-    """The line without the brackets around it, or the semicolon that ends it."""
+    """The line without the quotes or brackets around it, or the semicolon that ends it."""
+    if line.startswith('"') and len(line) < 2000 and (cell := _ONE_CELL.fullmatch(line)):
+        return cell[1].replace('""', '"')
     match = _WRAPPED.fullmatch(line) if len(line) < 300 else None
     return line if match is None else match[1] or match[2]
 

@@ -11,6 +11,7 @@ from typing import IO, Any
 from fotf_ext.data.columns import choose_signals
 from fotf_ext.data.formats.body import Body
 from fotf_ext.data.formats.cells import Cell
+from fotf_ext.data.formats.dialects import find_dialect
 from fotf_ext.data.formats.layout import HEAD_ROWS, NoTableError, find_layout
 from fotf_ext.data.table import Rows, Table, damage_reported, require_small_enough
 from fotf_ext.data.values import shown
@@ -83,18 +84,27 @@ def _find_sheet(pages: Sequence[Any], sheet: str | int) -> Any:
 def _sheet_table(page: Any, decimal: str | None) -> Table:
     page.reset_dimensions()  # some programs write wrong ones, which would hide rows
     head = list(islice(_rows(page), HEAD_ROWS))
+    dialect = None
+    if all(len(row) < 2 for row in head):  # a CSV or a serial dump, pasted into the first column
+        lines = list(map(_line, head))
+        dialect = find_dialect(lines)
+        head = [list(row) for row in dialect.split_head(lines)]
     width = max(map(len, head), default=0)
     layout = find_layout([row + [""] * (width - len(row)) for row in head], decimal, word="row")
 
     def read(positions: Sequence[int]) -> Rows:
-        body = Body(layout, positions, "row", "none")
+        body = Body(layout, positions, "row", "any" if dialect else "none")
         for number, row in islice(enumerate(_rows(page), 1), layout.first, None):
             if number > _MAX_ROWS:
                 raise ValueError(f"the sheet has more rows than the limit of {_MAX_ROWS:,}")
-            body.add_row(number, row)
+            body.add_row(number, dialect.split(_line(row)) if dialect else row)
         return body.rows()
 
-    return Table(layout.columns, read, hint=layout.hint)
+    return Table(dialect.named(layout) if dialect else layout.columns, read, hint=layout.hint)
+
+
+def _line(row: list[Cell]) -> str:
+    return str(row[0]) if row else ""
 
 
 def _rows(page: Any) -> Iterator[list[Cell]]:

@@ -199,10 +199,12 @@ def _header_rows(rows: Sequence[Row], pattern: dict[int, Kind], is_data: list[bo
 def _late_header(rows: Sequence[Row], pattern: dict[int, Kind]) -> list[int]:
     """A board that resets as its port opens leaves the end of its last run above the header."""
     count = len(rows) // 2
-    return [i for i in range(count) if _known(rows[i]) > 1 and _is_header(rows[i], pattern)][:1]
+    return [i for i in range(count) if known_names(rows[i]) > 1 and _is_header(rows[i], pattern)][
+        :1
+    ]
 
 
-def _known(row: Row) -> int:
+def known_names(row: Row) -> int:
     """How many cells are usual names of signals."""
     words = (cell for cell in row if isinstance(cell, str) and kind_of(cell) is Kind.TEXT)
     return sum(keyword(split_unit(word)[0]) in _KNOWN_NAMES for word in words)
@@ -214,7 +216,9 @@ def _is_header(row: Row, pattern: dict[int, Kind]) -> bool:
         return False
     if any(kind is Kind.NUMBER for kind in kinds):
         numbers = [row[i] for i, kind in zip(pattern, kinds, strict=True) if kind is Kind.NUMBER]
-        return _known(row) > 0 and len(numbers) < len(kinds) / 2 and all(map(_is_whole, numbers))
+        return (
+            known_names(row) > 0 and len(numbers) < len(kinds) / 2 and all(map(_is_whole, numbers))
+        )
     words = sum(kind in (Kind.TEXT, Kind.QUANTITY) for kind in kinds)
     return words > len(kinds) / 2 or (words > 0 and _is_unit_row(row))
 
@@ -253,7 +257,9 @@ def _titles(header: Sequence[Row], width: int) -> list[tuple[str, str, tuple[str
     blank = [""] * width
     units = lines.pop() if len(lines) > 1 and _is_unit_row(lines[-1]) else blank
 
-    names = max(reversed(lines), key=lambda line: (_known(line), len(set(line))), default=blank)
+    names = max(
+        reversed(lines), key=lambda line: (known_names(line), len(set(line))), default=blank
+    )
     if units is blank and lines and names is not lines[-1]:
         units = [unit if is_unit(unit) else "" for unit in lines[-1]]
     titles = []

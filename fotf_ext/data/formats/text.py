@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fotf_ext.data.formats.body import SUMMARY, Body
+from fotf_ext.data.formats.body import Body
 from fotf_ext.data.formats.cells import Kind, kind_of, setting
 from fotf_ext.data.formats.clocks import ClockReader
-from fotf_ext.data.formats.dialects import HOST_TIME, SPACES, Dialect, find_dialect
-from fotf_ext.data.formats.layout import HEAD_ROWS, Layout, find_layout
+from fotf_ext.data.formats.dialects import SPACES, Dialect, find_dialect
+from fotf_ext.data.formats.layout import HEAD_ROWS, Layout, find_layout, known_names
 from fotf_ext.data.formats.lines import (
     LEGACY,
     encoding_of,
@@ -27,7 +27,8 @@ from fotf_ext.data.table import Column, Rows, Table
 from fotf_ext.data.values import shown
 
 _HEAD_CHARACTERS = 2_000_000
-_BLOCK = 2048  # lines: one odd line slows no more than these
+_BLOCK = 2048  # lines
+_PARTS = 12
 _TAIL = 20  # lines that the last one is compared with
 _QUOTED_LINES = 20
 
@@ -44,10 +45,9 @@ def text_table(file: Path, decimal: str | None) -> Table:
     dialect = find_dialect(head)
     rows = dialect.split_head(head)
     layout = find_layout(rows, decimal, "," if dialect.separator == ";" else "")
-    columns = layout.columns
+    _require_one_use_of_commas(dialect, rows, layout)
+    columns = dialect.named(layout)
     if dialect.labels:
-        names = [HOST_TIME] * dialect.stamped + list(dialect.labels)
-        columns = [replace(c, name=name) for c, name in zip(columns, names, strict=False)]
         layout.hint = ""
     if encoding == LEGACY:
         columns = list(map(_respelt, columns))
@@ -56,6 +56,20 @@ def text_table(file: Path, decimal: str | None) -> Table:
         columns = [replace(c, unit="s") if c.name.lower() in timed else c for c in columns]
     read = partial(_read, file, encoding, dialect, layout, labview)
     return Table(columns, read, start or {}, layout.hint, 1.0 if labview else None)
+
+
+def _require_one_use_of_commas(dialect: Dialect, rows: list[list[str]], layout: Layout) -> None:
+    """Refuse "0,05,1,5" under "t,u", whose halves would pass for columns of whole numbers."""
+    if dialect.separator != "," or dialect.labels or not layout.hint:
+        return
+    names = next(row for row in reversed(rows[: layout.first]) if "".join(row).strip())
+    body = [cell.strip() for row in rows[layout.first : -1] for cell in row]
+    whole = not any("." in cell for cell in body)
+    if whole and known_names(names) > 1 and len(names) + 1 < layout.width <= 2 * len(names):
+        raise ValueError(
+            f"it has {len(names)} names over {layout.width} whole numbers, so its commas seem to "
+            "be both separators and decimal marks: export it with semicolons or decimal points"
+        )
 
 
 def _head(file: Path, encoding: str) -> list[str]:
@@ -102,6 +116,19 @@ def _read(
     positions: Sequence[int],
 ) -> Rows:
     body = Body(layout, positions, "line", "any" if dialect.separator == SPACES else "short")
+
+    def add(block: list[str], number: int, quickly: bool = True) -> None:
+        if quickly and _add_plain(body, block, number, dialect, layout, positions):
+            return
+        if quickly and len(block) >= 4 * _PARTS:  # narrow the odd lines down
+            size = max(len(block) // _PARTS, _PARTS)
+            for offset in range(0, len(block), size):
+                add(block[offset : offset + size], number + offset)
+            return
+        for offset, line in enumerate(block):
+            if line:
+                body.add_row(number + offset, dialect.split(line))
+
     lines = islice(chain.from_iterable(_blocks(file, encoding)), layout.first, None)
     number, pending = layout.first + 1, list(islice(lines, _BLOCK))
     while pending:
@@ -112,11 +139,10 @@ def _read(
                 body.notes.append(f"the last line, {shown(cut)}, is cut off and was left out")
         if labview:  # each segment may repeat the header, whose lines all start with a word
             pending = ["" if line[:1].isalpha() or line[:1] == "*" else line for line in pending]
-        summed = not following and any(map(SUMMARY.match, pending[-_TAIL:]))
-        if summed or not _add_plain(body, pending, number, dialect, layout, positions):
-            for offset, line in enumerate(pending):
-                if line:
-                    body.add_row(number + offset, dialect.split(line))
+        tail = 0 if following else _TAIL  # where a row of totals may look like any other
+        add(pending[: -tail or None], number)
+        last = pending[-tail:] if tail else []
+        add(last, number + len(pending) - len(last), quickly=False)
         number, pending = number + len(pending), following
     return body.rows()
 
@@ -147,6 +173,9 @@ def _add_plain(
     text = "\n".join(lines)
     if not lines or len(clocks) == len(positions) or (":" in text and not separator):
         return False
+    if separator and '"' in text and not _quotes_matter(text, separator):
+        text = text.replace('"', "")
+        lines = text.split("\n")
     if separator and '"' not in text:
         widths = {line.count(separator) + 1 for line in lines}
     else:
@@ -179,6 +208,13 @@ def _add_plain(
         values[:, k] = list(map(body.readers[k], cells))
     body.add_block(numbers, values)
     return True
+
+
+def _quotes_matter(text: str, separator: str) -> bool:
+    """Whether a quoted cell holds a separator, a quote or nothing, or is left open."""
+    parts = text.split('"')
+    inside = "".join(parts[1::2])
+    return not len(parts) % 2 or '""' in text or separator in inside or "\n" in inside
 
 
 def _cut_off(lines: list[str], dialect: Dialect) -> str:
