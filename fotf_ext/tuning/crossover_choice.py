@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fotf_ext.tuning.diagnostics import MOST_RELATIVE_ERROR, SHORTEST_SPAN
+from fotf_ext.tuning.diagnostics import CROSSOVER_TOLERANCE, MOST_RELATIVE_ERROR, PHASE_TOLERANCE, SHORTEST_SPAN
 from fotf_ext.tuning.plant.estimate import PlantEstimate
 from fotf_ext.tuning.reference import Reference
 from fotf_ext.tuning.sampled_loop import SampledLoop
@@ -14,7 +14,6 @@ from fotf_ext.tuning.verdict import STABLE, judge_over
 # Radians of the crossover in one sample: about 20 samples a period.
 _FASTEST = 0.3
 _STRIDE, _BISECTIONS = 1.6, 3
-_PHASE_SHORTFALL, _CROSSOVER_TOLERANCE = 10.0, 0.25
 _PEAK_SENSITIVITY = 2.0
 
 Trial = Callable[[float], tuple[Reference, SampledLoop]]
@@ -92,10 +91,10 @@ def _fastest_informed(estimate: PlantEstimate) -> tuple[float, _Objection]:
 
 def _robustness(reference: Reference, loop: SampledLoop) -> str | None:
     margins, wanted = loop.margins, reference.phase_margin
-    if not abs(np.log(margins.crossover / reference.crossover)) <= _CROSSOVER_TOLERANCE:
+    if not abs(np.log(margins.crossover / reference.crossover)) <= CROSSOVER_TOLERANCE:
         return "the structure cannot place the crossover where it is asked to"
-    if margins.phase_margin < wanted - _PHASE_SHORTFALL:
-        return f"the phase margin would fall below {wanted - _PHASE_SHORTFALL:.0f}°"
+    if margins.phase_margin < wanted - PHASE_TOLERANCE:
+        return f"the phase margin would fall below {wanted - PHASE_TOLERANCE:.0f}°"
     # A small phase margin forces a high peak by itself.
     most = max(_PEAK_SENSITIVITY, 1.3 / (2 * np.sin(np.radians(wanted) / 2)))
     if margins.peak_sensitivity > most:

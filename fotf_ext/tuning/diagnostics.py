@@ -15,7 +15,7 @@ MOST_RELATIVE_ERROR = 0.1
 # Radians of the crossover frequency that a record must span: one period.
 SHORTEST_SPAN = 2 * np.pi
 _MOST_MISFIT = 0.15
-_PHASE_TOLERANCE, _CROSSOVER_TOLERANCE = 5.0, 0.15
+PHASE_TOLERANCE, CROSSOVER_TOLERANCE = 5.0, 0.15
 
 
 def assumptions(estimate: PlantEstimate) -> Iterator[str]:
@@ -74,8 +74,8 @@ def specification_warnings(margins: Margins, reference: Reference) -> Iterator[s
     if np.isnan(margins.crossover):
         yield f"The specification was missed: the loop has no crossover, not {wanted}. {remedy}"
     elif (
-        abs(margins.phase_margin - reference.phase_margin) > _PHASE_TOLERANCE
-        or abs(np.log(margins.crossover / reference.crossover)) > _CROSSOVER_TOLERANCE
+        abs(margins.phase_margin - reference.phase_margin) > PHASE_TOLERANCE
+        or abs(np.log(margins.crossover / reference.crossover)) > CROSSOVER_TOLERANCE
     ):
         yield (
             f"The specification was missed: the phase margin is {margins.phase_margin:.3g}° at a "

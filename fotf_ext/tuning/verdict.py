@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fotf_ext.tuning.arrays import Complex
+from fotf_ext.tuning.arrays import Complex, Real
 from fotf_ext.tuning.nyquist import extra_poles
 from fotf_ext.tuning.plant.estimate import PlantEstimate
 from fotf_ext.tuning.plant.uncertainty import Explanation
@@ -18,9 +18,11 @@ from fotf_ext.tuning.sampled_loop import SampledLoop
 STABLE, UNSTABLE, UNDETERMINED = "stable", "unstable", "undetermined"
 
 # Standard deviations that "stable" needs, and the share of plausible plants that "unstable" needs.
-CERTAIN = 4.0
+CERTAIN = 3.5
 _NEARLY_ALL = 0.9
 _DRAWS = 64
+# The information criterion undercharges a form whose extra terms the record cannot see at all.
+_HANDICAP_WEIGHT = 1.5
 # Beyond this misfit, no linear analysis means anything.
 _HOPELESS_MISFIT = 0.6
 # Radians of its slowest frequency that a record must span to say anything about it.
@@ -81,7 +83,8 @@ def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
             UNSTABLE,
             f"the Nyquist curve gives the closed loop {count} unstable pole{'s' * (count > 1)}",
         )
-    clearances = np.sqrt([f.clearance**2 * (not f.unstable_poles) for f in findings] + handicaps)
+    own = np.array([0.0 if f.unstable_poles else f.clearance for f in findings])
+    clearances = _overall(own, handicaps)
     closest = findings[int(clearances.argmin())]
     if clearances.min() < CERTAIN:
         leaning = "probably unstable: " if best.unstable_poles else ""
@@ -92,13 +95,17 @@ def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
         )
     if doubt := _doubt_about_loop(estimate, loop, all(f.resolved for f in findings)):
         return Verdict(UNDETERMINED, doubt)
+    distance = "over 99" if clearances.min() > 99 else f"{clearances.min():.0f}"
     return Verdict(
         STABLE,
         "every response that explains the record gives a stable loop, and the Nyquist curve "
-        f"clears −1 by {min(clearances.min(), 99):.0f} standard deviations"
-        + " or more"
-        * bool(clearances.min() > 99),
+        f"clears −1 by {distance} standard deviations",
     )
+
+
+def _overall(clearance: Real | float, handicap: Real | float) -> Real:
+    """Standard deviations from the best explanation, by way of a rival."""
+    return np.sqrt(np.square(clearance) + _HANDICAP_WEIGHT * handicap)
 
 
 def _doubt_about_record(estimate: PlantEstimate, loop: SampledLoop) -> str | None:
@@ -108,7 +115,7 @@ def _doubt_about_record(estimate: PlantEstimate, loop: SampledLoop) -> str | Non
         loop.controller(np.array([1j / estimate.duration]))[0]
     )
     if integrating and any(
-        np.hypot(e.sign_certainty(1 / estimate.duration), np.sqrt(e.handicap)) < CERTAIN
+        _overall(e.sign_certainty(1 / estimate.duration), e.handicap) < CERTAIN
         for e in estimate.explanations
     ):
         return (
@@ -137,7 +144,8 @@ def _doubt_about_loop(estimate: PlantEstimate, loop: SampledLoop, resolved: bool
 def _examine(estimate: PlantEstimate, explanation: Explanation, loop: SampledLoop) -> _Finding:
     s, values, resolved = loop.contour
     with np.errstate(all="ignore"):
-        deviations = explanation.deviations(s) * (values / loop.plant(s))
+        controller = values / loop.plant(s)
+        deviations = explanation.deviations(s) * controller
         # What a linear response leaves unexplained may err in any direction, at any frequency.
         blur = (1e-4 + estimate.misfit / CERTAIN) * values
         deviations = np.vstack([deviations, blur, 1j * blur])
@@ -145,6 +153,10 @@ def _examine(estimate: PlantEstimate, explanation: Explanation, loop: SampledLoo
         slow = s.imag * estimate.duration < _SEEN
         deviations[:, slow] /= np.maximum(abs(values[slow]), 1.0)
         clearances = np.nan_to_num(_clearances(1 + values, deviations))
+        # Where the loop's gain is surely below 1, no error of the delay can matter.
+        sizes = explanation.size_deviation(s) * abs(controller) + abs(blur)
+        short = np.nan_to_num((1 - abs(values)) / sizes)
+        clearances = np.maximum(clearances, np.minimum(short[1:], short[:-1]))
     open_loop = loop.plant.unstable_poles
     poles = abs(int(np.nan_to_num(extra_poles(values))) + open_loop)
     share = float(poles > 0)
@@ -155,7 +167,7 @@ def _examine(estimate: PlantEstimate, explanation: Explanation, loop: SampledLoo
     return _Finding(poles, float(clearances[nearest]), float(s[nearest].imag), share, resolved)
 
 
-def _clearances(curve: Complex, deviations: Complex) -> np.ndarray:
+def _clearances(curve: Complex, deviations: Complex) -> Real:
     """Mahalanobis distance from the origin to each chord of `curve`."""
     # An error ellipse is given by E|e|² and E e²; neighbours share theirs.
     size, shape = (abs(deviations) ** 2).sum(axis=0), (deviations**2).sum(axis=0)

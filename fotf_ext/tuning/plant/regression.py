@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from fotf_ext.tuning.arrays import Real
 from fotf_ext.tuning.plant.noise import WHITE, first_weights
-from fotf_ext.tuning.plant.response import cascade, delayed, through_all_pass
+from fotf_ext.tuning.plant.response import cascade, delayed, numerator_at, through_all_pass
 from fotf_ext.tuning.plant.sections import (
     INTEGRATOR,
     Section,
@@ -19,8 +19,10 @@ from fotf_ext.tuning.plant.sections import (
     mirrored,
 )
 
-# Unstable plants are rare, so the record has to insist on one.
-_UNSTABLE_PENALTY = 10.0
+# Unstable plants are rare, as are those that answer without any lag: the record has to insist.
+_UNSTABLE_PENALTY, _JUMP_PENALTY = 10.0, 5.0
+# A zero slower than the record stands for drift, and says nothing sound about the static gain.
+_DRIFT_PENALTY, _REVERSAL_PENALTY = 12.0, 30.0
 # Coloured residuals are seldom true noise: extra poles would mostly chase nonlinearity.
 _COLOUR_PRICE = 2.5
 
@@ -124,16 +126,28 @@ class Projection:
         form = self.form
         count = len(self.coefficients) + len(_unknowns(form))
         price = np.log(len(self.residual)) * (1 if len(self.record.taps) == 1 else _COLOUR_PRICE)
-        unstable = _UNSTABLE_PENALTY * any(map(is_unstable, form.sections))
+        rarity = _UNSTABLE_PENALTY * any(map(is_unstable, form.sections))
+        rarity += _JUMP_PENALTY * (form.zeros == form.order)
         # A sharp resonance has many frequencies to choose from, so one will fit the noise.
         sharpness = sum(
             math.log(max(1.0, section[0] / section[1] ** 2))
             for section in form.sections
             if len(section) == 2
         )
-        return float(count * price + sharpness + form.start.penalty + unstable)
+        return float(count * price + 1.5 * sharpness + form.start.penalty + rarity + self._drift)
 
     @property
+    def _drift(self) -> float:
+        if not self.form.zeros:
+            return 0.0
+        weights, sections = self.weights.tolist(), self.form.sections
+        static = numerator_at(sections, weights, 0.0)
+        seen = numerator_at(sections, weights, 1 / len(self.residual))
+        if static * seen < 0:
+            return _REVERSAL_PENALTY
+        return _DRIFT_PENALTY * (abs(static) < 0.75 * abs(seen))
+
+    @cached_property
     def score(self) -> float:
         """Lower is better; a difference is twice the logarithm of the odds."""
         misfit = len(self.residual) * np.log(self.variance + self.record.floor)

@@ -108,6 +108,16 @@ def cascade(sections: tuple[Section, ...], signal: Real) -> Real:
     return rows
 
 
+def numerator_at(sections: tuple[Section, ...], weights: list[float], difference: float) -> float:
+    """B at one real value of Δ."""
+    behind, terms = 1.0, []
+    for section in map(mirrored, reversed(sections)):
+        terms += [behind, behind * difference][: len(section)]
+        own = difference if len(section) == 1 else difference**2
+        behind *= own + (1 - difference) * (section[0] + difference * sum(section[1:]))
+    return sum(weight * term for weight, term in zip(weights, [*terms, behind], strict=False))
+
+
 def through_all_pass(sections: tuple[Section, ...], signal: Real) -> Real:
     for section in filter(is_unstable, sections):
         signal = lfilter(in_delay_powers(section), in_delay_powers(mirrored(section)), signal)

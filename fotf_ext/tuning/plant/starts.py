@@ -11,6 +11,9 @@ from fotf_ext.tuning.plant.regression import Start
 # record is therefore read as a step from zero, unless another start explains it far better.
 _RELAXATION_PENALTY = 60.0
 _SHORTEST_LEAD_IN = 3
+# A step from an unlogged level, hidden by a dead time as long as the lead-in, fits nearly as well
+# as the logged step does. It is far-fetched all the same.
+_HIDDEN_STEP_PENALTY = 50.0
 
 
 def lead_in(data: Experiment) -> int:
@@ -31,15 +34,19 @@ def possible_starts(data: Experiment) -> list[Start]:
         penalty = _RELAXATION_PENALTY if _only_relaxes(data) else 0.0
         quiet = max(lead_in(data), 1)
         first = float(u[0] if np.ptp(u[:quiet]) == 0 else np.mean(u[:quiet]))
-        levels = [(first, penalty), (None, penalty)] if first else [(None, penalty)]
-        levels.insert(1 if first and quiet >= _SHORTEST_LEAD_IN else 0, (0.0, 0.0))
+        hidden = _HIDDEN_STEP_PENALTY if quiet >= _SHORTEST_LEAD_IN and _still(y, quiet) else 0.0
+        levels = [(first, penalty)] if first else []
+        levels.append((None, penalty + hidden))
+        zero = (0.0, hidden if abs(first) > 0.02 * np.ptp(u) else 0.0)
+        levels.insert(1 if first and quiet >= _SHORTEST_LEAD_IN else 0, zero)
 
     starts = []
     if data.at_rest is not False:
         starts += [Start(u0, data.y0, False, penalty) for u0, penalty in levels]
+        zero_penalty = dict(levels).get(0.0, 0.0)
         near_zero = abs(y[0]) <= max(4 * roughness(y), quantum(y), abs(y[1] - y[0]))
         if data.y0 is None and near_zero and (data.u0 or 0.0) == 0:
-            starts.insert(0, Start(0.0, 0.0))
+            starts.insert(0, Start(0.0, 0.0, False, zero_penalty))
     # After a lone step at the first sample, any response could pass for a transient.
     unknown = data.at_rest is None and np.ptp(u) > 1e-12 * abs(u[0])
     if data.at_rest is False or (unknown and not _begins_quietly(data)):
@@ -61,11 +68,14 @@ def _first_move(signal: Real) -> int:
 def _begins_quietly(data: Experiment) -> bool:
     """Whether the output is seen to stand still before the experiment."""
     quiet = lead_in(data)
-    if quiet < max(12, len(data.y) // 20):
-        return False
-    quarters = [part.mean() for part in np.array_split(data.y[:quiet], 4)]
-    noise = roughness(data.y) * np.sqrt(4 / quiet)
-    return bool(np.ptp(quarters) <= 5 * noise + 1e-3 * np.ptp(data.y))
+    return quiet >= max(12, len(data.y) // 20) and _still(data.y, quiet)
+
+
+def _still(y: Real, samples: int) -> bool:
+    """Whether the first `samples` of the output move by no more than its noise."""
+    parts = np.array_split(y[:samples], min(4, samples))
+    noise = roughness(y) / np.sqrt(len(parts[-1]))
+    return bool(np.ptp([part.mean() for part in parts]) <= 5 * noise + 1e-3 * np.ptp(y))
 
 
 def _only_relaxes(data: Experiment) -> bool:

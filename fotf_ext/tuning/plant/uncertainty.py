@@ -33,13 +33,20 @@ class Explanation:
     bands: Real
     spread: Real
 
-    def deviations(self, s: Complex, poles_at: Complex | None = None) -> Complex:
-        """Rows whose sum, with standard normal factors, is the error of the response at `s`.
+    def deviations(self, s: Complex) -> Complex:
+        """Rows whose sum, with standard normal factors, is the error of the response at `s`."""
+        return self.spread @ self._slopes(s, s)
 
-        `poles_at` takes the denominator's relative error at other points than `s`.
-        """
+    def size_deviation(self, s: Complex) -> Real:
+        """The error that is left at `s` if the delay, which only turns the response, is known."""
+        slopes = self._slopes(s, s)
+        slopes[-2 * len(self.bands) - 1] = 0
+        return np.linalg.norm(self.spread @ slopes, axis=0)
+
+    def _slopes(self, s: Complex, poles_at: Complex) -> Complex:
+        """Derivatives by each unknown. The denominator's relative error is taken at `poles_at`."""
         response = self.response
-        at_poles = -np.expm1(-(s if poles_at is None else poles_at) * response.dt)
+        at_poles = -np.expm1(-poles_at * response.dt)
         difference = -np.expm1(-s * response.dt)
         q = 1 - difference
         basis = response.basis(s) / response.all_pass(s)
@@ -54,7 +61,7 @@ class Explanation:
         poles, gains = _band_poles_and_gains(self.bands)
         resonant = value / ((1 - poles[:, None] * q) * (1 - poles[:, None].conj() * q))
         banded = gains[:, :, None] * resonant[:, None] * np.array([difference, difference**2])
-        return self.spread @ np.concatenate([rows, banded.reshape(-1, len(s))])
+        return np.concatenate([rows, banded.reshape(-1, len(s))])
 
     def sign_certainty(self, slow: float) -> float:
         """Standard deviations between the static gain and zero.
@@ -62,8 +69,8 @@ class Explanation:
         Poles below `slow`, in rad/s, leave the gain's size in doubt but not its sign.
         """
         s = np.array([1e-12 * slow + 0j])
-        deviations = self.deviations(s, poles_at=np.array([1j * slow]))
-        return float(abs(self.response(s)[0]) / np.linalg.norm(deviations))
+        errors = [np.linalg.norm(self.spread @ self._slopes(s, at)) for at in (s, s + 1j * slow)]
+        return float(abs(self.response(s)[0]) / min(errors))
 
 
 def explain(fit: Projection, dt: float, handicap: float) -> Explanation:

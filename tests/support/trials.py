@@ -1,0 +1,27 @@
+"""Controllers on both sides of the stability boundary, with what each would really do."""
+
+import numpy as np
+import truth
+
+
+def around(design, rng):
+    """Parameters near the design's, with gains from a fifth to five times the critical ones."""
+    limit = design.gain_margin if 1 < design.gain_margin < 300 else 30.0
+    factor = limit * 5 ** rng.uniform(-1, 1)
+    params = {}
+    for name, value in design.params.items():
+        if name.startswith("k"):
+            params[name] = factor * value * 2 ** rng.uniform(-1, 1)
+        else:
+            params[name] = float(np.clip(value + rng.uniform(-0.2, 0.2), 0.1, 1.8))
+    for gain, order, sign in (("ki", "lam", 1), ("kd", "mu", -1)):
+        if order in params:  # keep each term's size at the crossover
+            params[gain] *= design.crossover ** (sign * (params[order] - design.params[order]))
+    return params
+
+
+def verdicts(plant, estimator, count, rng):
+    """Pairs of the verdict, and whether the true loop is stable."""
+    for _ in range(count):
+        design = estimator.evaluate(around(estimator.design_, rng))
+        yield design.stability, truth.is_stable(plant, design.controller)
