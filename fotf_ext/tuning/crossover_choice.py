@@ -2,27 +2,47 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
-from fotf_ext.tuning.diagnostics import CROSSOVER_TOLERANCE, MOST_RELATIVE_ERROR, PHASE_TOLERANCE, SHORTEST_SPAN
+from fotf_ext.tuning.diagnostics import (
+    CROSSOVER_TOLERANCE,
+    MOST_RELATIVE_ERROR,
+    PHASE_TOLERANCE,
+    SHORTEST_SPAN,
+)
 from fotf_ext.tuning.plant.estimate import PlantEstimate
 from fotf_ext.tuning.reference import Reference
 from fotf_ext.tuning.sampled_loop import SampledLoop
-from fotf_ext.tuning.verdict import STABLE, judge_over
+from fotf_ext.tuning.verdict import STABLE, UNSTABLE, judge_over
 
 # Radians of the crossover in one sample: about 20 samples a period.
 _FASTEST = 0.3
 _STRIDE, _BISECTIONS = 1.6, 3
-_PEAK_SENSITIVITY = 2.0
+_PEAK_SENSITIVITY, _LEAST_PHASE_MARGIN = 2.0, 50.0
+# How much slower a loop may be made, for the sake of following the reference closely.
+_SACRIFICE = 5.0
 
 Trial = Callable[[float], tuple[Reference, SampledLoop]]
 
 
+class _Grade(IntEnum):
+    """Of the loop tuned for one crossover, from best to worst."""
+
+    SOUND = 0
+    OFF_SPECIFICATION = 1
+    UNPROVEN = 2
+    FRAGILE = 3
+    UNSTABLE = 4
+    IMPOSSIBLE = 5
+
+
 @dataclass(frozen=True)
-class _Objection:
-    text: str
-    about_record: bool = False
+class _Finding:
+    grade: _Grade
+    objection: str = ""
+    peak_sensitivity: float = np.inf
 
 
 def choose_crossover(
@@ -36,67 +56,109 @@ def choose_crossover(
     `trial` tunes for a crossover. `within_limits` names a limit of the user's that a loop breaks.
     """
     top, objection = _fastest_informed(estimate)
-    bottom = min(1 / estimate.duration, top / 30)
 
-    def objection_to(crossover: float) -> _Objection | None:
+    def examine(crossover: float) -> _Finding:
         try:
             reference, loop = trial(crossover)
         except ValueError as error:
-            return _Objection(str(error))
-        if problem := _robustness(reference, loop) or within_limits(loop):
-            return _Objection(problem)
-        if judge_over(estimate, loop, gains).stability != STABLE:
-            span = f"{gains[0]:g} to {gains[1]:g} times the gain"
-            return _Objection(f"the record would not prove the loop stable from {span}", True)
-        return None
+            return _Finding(_Grade.IMPOSSIBLE, str(error))
+        return _grade(estimate, reference, loop, gains, within_limits(loop))
 
-    crossover, unproven = top, None
-    while (found := objection_to(crossover)) is not None:
-        objection = found
-        unproven = crossover if found.about_record and crossover >= top / 10 else unproven
-        crossover /= _STRIDE
-        if crossover < bottom:
-            if unproven is None:
-                raise ValueError(
-                    f"no crossover from {bottom:.3g} to {top:.3g} rad/s gives a sound loop (at the "
-                    f"lowest, {objection.text}): try another structure, or give the crossover"
-                )
-            return unproven, (
-                f"The crossover of {unproven:.3g} rad/s is a cautious guess: the record does not "
-                "prove the loop stable at any."
-            )
-    too_fast = crossover * _STRIDE
-    for _ in range(_BISECTIONS if crossover < top else 0):
-        middle = float(np.sqrt(crossover * too_fast))
-        if found := objection_to(middle):
-            too_fast, objection = middle, found
-        else:
-            crossover = middle
+    found = _descend(examine, top, min(1 / estimate.duration, top / 30))
+    best = min(finding.grade for finding in found.values())
+    if best > _Grade.OFF_SPECIFICATION:
+        return _last_resort(found, best, SHORTEST_SPAN / estimate.duration)
+    crossover = max(omega for omega, finding in found.items() if finding.grade == best)
+    if crossover < top:
+        too_fast = min(omega for omega in found if omega > crossover)
+        objection = found[too_fast].objection
+        for _ in range(_BISECTIONS):
+            middle = float(np.sqrt(crossover * too_fast))
+            if (finding := examine(middle)).grade > best:
+                too_fast, objection = middle, finding.objection
+            else:
+                crossover = middle
     return crossover, (
         f"The crossover of {crossover:.3g} rad/s was chosen as the fastest sound one: above it, "
-        f"{objection.text}."
+        f"{objection}."
     )
 
 
-def _fastest_informed(estimate: PlantEstimate) -> tuple[float, _Objection]:
+def _descend(
+    examine: Callable[[float], _Finding], crossover: float, bottom: float
+) -> dict[float, _Finding]:
+    """Findings at ever lower crossovers, until one is sound or no better one is worth having."""
+    found = {}
+    while crossover >= bottom:
+        grade = (found.setdefault(crossover, examine(crossover))).grade
+        if grade == _Grade.SOUND:
+            break
+        if grade == _Grade.OFF_SPECIFICATION:
+            bottom = max(bottom, crossover / _SACRIFICE)
+        crossover /= _STRIDE
+    return found
+
+
+def _last_resort(found: dict[float, _Finding], best: _Grade, slowest: float) -> tuple[float, str]:
+    """Where no loop is both robust and proven stable. `slowest` is the least that is recorded."""
+    candidates = [omega for omega, finding in found.items() if finding.grade == best]
+    objection = found[candidates[0]].objection
+    if best == _Grade.IMPOSSIBLE:
+        raise ValueError(
+            f"no crossover from {min(found):.3g} to {max(found):.3g} rad/s can be tuned for "
+            f"({found[min(found)].objection}): try another structure, or give the crossover"
+        )
+    if best != _Grade.FRAGILE:
+        recorded = [omega for omega in candidates if omega >= slowest] or candidates[:1]
+        crossover = recorded[:3][-1]
+    else:
+        crossover = min(candidates, key=lambda omega: found[omega].peak_sensitivity)
+        objection = found[crossover].objection
+    return crossover, (
+        f"The crossover of {crossover:.3g} rad/s is a cautious guess, as none was sound: "
+        f"{objection}."
+    )
+
+
+def _fastest_informed(estimate: PlantEstimate) -> tuple[float, str]:
     fastest = _FASTEST / estimate.data.dt
-    omega = np.geomspace(min(SHORTEST_SPAN / estimate.duration, fastest / 2), fastest, 80)
-    informed = np.flatnonzero(estimate.relative_error(omega) <= 0.9 * MOST_RELATIVE_ERROR)
-    if len(informed) and informed[-1] == len(omega) - 1:
-        return fastest, _Objection("a period of the crossover would have under 20 samples")
-    share = f"{100 * MOST_RELATIVE_ERROR:.0f} %"
-    text = f"the record does not give the plant's response to within {share}"
-    return float(omega[informed[-1] if len(informed) else 0]), _Objection(text)
+    omega = np.geomspace(min(1.01 * SHORTEST_SPAN / estimate.duration, fastest / 2), fastest, 80)
+    errors = estimate.relative_error(omega)
+    tolerated = max(0.9 * MOST_RELATIVE_ERROR, 1.2 * errors.min())
+    last = np.flatnonzero(errors <= tolerated)[-1]
+    if last == len(omega) - 1:
+        return fastest, "a period of the crossover would have under 20 samples"
+    share = f"{100 * max(tolerated, MOST_RELATIVE_ERROR):.0f} %"
+    return float(omega[last]), f"the record does not give the plant's response to within {share}"
 
 
-def _robustness(reference: Reference, loop: SampledLoop) -> str | None:
+def _grade(
+    estimate: PlantEstimate,
+    reference: Reference,
+    loop: SampledLoop,
+    gains: tuple[float, float],
+    broken_limit: str | None,
+) -> _Finding:
     margins, wanted = loop.margins, reference.phase_margin
-    if not abs(np.log(margins.crossover / reference.crossover)) <= CROSSOVER_TOLERANCE:
-        return "the structure cannot place the crossover where it is asked to"
-    if margins.phase_margin < wanted - PHASE_TOLERANCE:
-        return f"the phase margin would fall below {wanted - PHASE_TOLERANCE:.0f}°"
+    peak, span = margins.peak_sensitivity, f"from {gains[0]:g} to {gains[1]:g} times the gain"
+    if not loop.is_stable:
+        return _Finding(_Grade.UNSTABLE, "the structure would not stabilise the loop", peak)
     # A small phase margin forces a high peak by itself.
     most = max(_PEAK_SENSITIVITY, 1.3 / (2 * np.sin(np.radians(wanted) / 2)))
-    if margins.peak_sensitivity > most:
-        return f"the peak sensitivity would exceed {most:.2g}"
-    return None
+    least = min(wanted - PHASE_TOLERANCE, _LEAST_PHASE_MARGIN)
+    if broken_limit:
+        return _Finding(_Grade.FRAGILE, broken_limit, peak)
+    if peak > most:
+        return _Finding(_Grade.FRAGILE, f"the peak sensitivity would exceed {most:.2g}", peak)
+    if not least <= margins.phase_margin < np.inf:
+        return _Finding(_Grade.FRAGILE, f"the phase margin would fall below {least:.0f}°", peak)
+    stability = judge_over(estimate, loop, gains).stability
+    if stability == UNSTABLE:
+        return _Finding(_Grade.FRAGILE, f"the loop would not be stable {span}", peak)
+    if stability != STABLE:
+        return _Finding(_Grade.UNPROVEN, f"the record would not prove the loop stable {span}")
+    if abs(np.log(margins.crossover / reference.crossover)) > CROSSOVER_TOLERANCE:
+        return _Finding(_Grade.OFF_SPECIFICATION, "the structure would miss the crossover")
+    if abs(margins.phase_margin - wanted) > PHASE_TOLERANCE:
+        return _Finding(_Grade.OFF_SPECIFICATION, "the structure would miss the phase margin")
+    return _Finding(_Grade.SOUND)

@@ -16,7 +16,6 @@ from fotf_ext.systems import FOTF, SampledSystem
 from fotf_ext.systems.approximations import Approximation
 from fotf_ext.tuning.arrays import Real
 from fotf_ext.tuning.margins import Margins
-from fotf_ext.tuning.nyquist import extra_poles
 from fotf_ext.tuning.powers import Powers
 from fotf_ext.tuning.reference import Reference
 from fotf_ext.tuning.sampled_loop import SampledLoop
@@ -142,9 +141,7 @@ class Design:
             A factor on the recorded plant's gain.
         """
         loop = self._at(gain)
-        if extra_poles(loop.contour[1]) + loop.plant.unstable_poles != 0:
-            return np.inf
-        return loop.overshoot(self._horizon)
+        return loop.overshoot(self._horizon) if loop.is_stable else np.inf
 
     def step_response(
         self, gain: float = 1.0, duration: float | None = None

@@ -36,6 +36,12 @@ def assumptions(estimate: PlantEstimate) -> Iterator[str]:
 
 
 def record_warnings(estimate: PlantEstimate, crossover: float) -> Iterator[str]:
+    if estimate.unexcited:
+        yield (
+            "The record is poorly excited: it is from a closed loop whose set-point never moves, "
+            "so it may show the old controller and not the plant. Record a step of the set-point "
+            "or, if the loop started from rest, give u0, y0 and at_rest."
+        )
     if estimate.duration * crossover < SHORTEST_SPAN:
         yield (
             f"The record is too short: it covers {estimate.duration:.3g} s, under one period of "

@@ -1,10 +1,10 @@
 """What every tuning method shares: its arguments, and the way from parameters to a `Design`."""
 
+import copy
 import inspect
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -15,15 +15,17 @@ from fotf_ext.systems import Oustaloup, SampledSystem
 from fotf_ext.systems.approximations import require_approximation
 from fotf_ext.tuning import diagnostics
 from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.assessment import assess, close_loop
 from fotf_ext.tuning.clean_record import clean_record
 from fotf_ext.tuning.design import Design
+from fotf_ext.tuning.intervals import error_bars
 from fotf_ext.tuning.plant.estimate import PlantEstimate, estimate_plant
-from fotf_ext.tuning.problem import Problem
+from fotf_ext.tuning.problem import Problem, Solution, Task
 from fotf_ext.tuning.reference import Reference, require_stable
-from fotf_ext.tuning.sampled_loop import Controller, SampledLoop
+from fotf_ext.tuning.sampled_loop import SampledLoop
 from fotf_ext.tuning.space import checked_bounds
 from fotf_ext.tuning.specification import Specification, require_below_nyquist
-from fotf_ext.tuning.structures import Params, Pid, Structure, make_structure
+from fotf_ext.tuning.structures import Params, Pid, Structure, as_batch, make_structure
 from fotf_ext.tuning.values import (
     checked_denoising,
     checked_params,
@@ -32,7 +34,7 @@ from fotf_ext.tuning.values import (
     random_generator,
     within,
 )
-from fotf_ext.tuning.verdict import STABLE, judge_over
+from fotf_ext.tuning.verdict import STABLE
 
 # The default band of the approximation, as factors on the crossover: that of the paper's Example 1.
 _BAND = (1e-4, 1e4)
@@ -40,23 +42,6 @@ _BAND = (1e-4, 1e4)
 
 class NotFittedError(ValueError, AttributeError):
     """A fitted attribute was read before `fit`."""
-
-
-@dataclass(frozen=True, eq=False)
-class Task:
-    """A problem, the estimate that it was made from, and what was assumed on the way."""
-
-    estimate: PlantEstimate
-    problem: Problem
-    notes: tuple[str, ...]
-    seed: int | None = None  # where the search has to repeat an earlier one
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    point: Real
-    history: tuple[float, ...]
-    notes: tuple[str, ...] = ()
 
 
 class Estimator(ABC):
@@ -69,6 +54,7 @@ class Estimator(ABC):
     random_state: Any
     tau: Any
     _fitted: tuple[Task, Solution, Design] | None = None
+    _as_fitted: Self  # a copy, which later changes of the arguments leave alone
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments by name, as in scikit-learn."""
@@ -140,6 +126,31 @@ class Estimator(ABC):
                 within(params[order], order, -1e-300, 4 + 1e-12)
         return self._design(task, params)
 
+    def intervals(self, level: float = 0.9, resamples: int = 100, n_jobs: int | None = None) -> Any:
+        """Error bars on the parameters, margins and overshoot, by resampling the record's noise.
+
+        Parameters
+        ----------
+        level : float
+            The share of repeated experiments in which an interval should hold the truth.
+        resamples : int
+            Each costs about a tenth of a fit.
+        n_jobs : int, optional
+            Processes, as in `sweep`. The result does not depend on it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``estimate``, ``low`` and ``high``. A parameter's row says where a record
+            without noise would put it. The other rows say what the tuned controller will do on
+            the true plant: ``phase_margin`` (degrees), ``crossover`` (rad/s), ``gain_margin``,
+            ``peak_sensitivity``, and ``overshoot`` (per cent) at 1 and at two more gains.
+        """
+        task, _, design = self._require_fitted()
+        rng = random_generator(self.random_state)
+        retune = self._as_fitted._retune
+        return error_bars(design, task.estimate, retune, level, resamples, n_jobs, rng)
+
     @property
     def design_(self) -> Design:
         """The tuned `Design`."""
@@ -183,7 +194,10 @@ class Estimator(ABC):
     def _specification(self) -> Specification: ...
 
     @abstractmethod
-    def _solve(self, task: Task, rng: np.random.Generator) -> Solution: ...
+    def _solve(self, problem: Problem, rng: np.random.Generator) -> Solution: ...
+
+    @abstractmethod
+    def _solve_near(self, problem: Problem, start: Real) -> Real: ...
 
     @abstractmethod
     def _loss(self, problem: Problem, params: Params) -> float: ...
@@ -212,12 +226,13 @@ class Estimator(ABC):
 
     def _fit_quietly(self, data: Experiment) -> Design:
         self._fitted = None
+        vars(self).pop("_as_fitted", None)
         self._check(data)
         rng = random_generator(self.random_state)
         task = self._first_task(estimate_plant(data), rng)
         rng = rng if task.seed is None else np.random.default_rng(task.seed)
         space = task.problem.space
-        solution = self._solve(task, rng) if space.free else Solution(np.empty(0), ())
+        solution = self._solve(task.problem, rng) if space.free else Solution(np.empty(0), ())
         bounded = diagnostics.bound_warnings(space, solution.point)
         params = space.params(solution.point)
         # The order of an absent term is arbitrary, and must not depend on the seed.
@@ -226,7 +241,17 @@ class Estimator(ABC):
         }
         design = self._design(task, params, solution.notes, bounded)
         self._fitted = task, solution, design
+        self._as_fitted = copy.copy(self)
         return design
+
+    def _retune(self, estimate: PlantEstimate) -> dict[str, float]:
+        """The optimum next to the tuned one, for a record that differs only in its noise."""
+        task, _, design = self._require_fitted()
+        problem = self._task_on(estimate, task.problem).problem
+        if not problem.space.free:
+            return design.params
+        start = problem.space.points(as_batch(design.params))[0]
+        return problem.space.params(self._solve_near(problem, start))
 
     def _require_fitted(self) -> tuple[Task, Solution, Design]:
         if self._fitted is None:
@@ -293,40 +318,6 @@ class Estimator(ABC):
         notes: Iterable[str] = (),
         more: Iterable[str] = (),
     ) -> Design:
-        estimate, problem, data = task.estimate, task.problem, task.estimate.data
-        loop, gain_range = close_loop(problem, params), self._gain_range()
-        verdict = judge_over(
-            estimate, loop, np.geomspace(*gain_range, 4).tolist() if gain_range else []
-        )
-        loss = self._loss(problem, params)
-        crossover = problem.reference.crossover
-        return Design(
-            structure=problem.structure.name,
-            params=params,
-            loss=loss,
-            stability=verdict.stability,
-            stability_reason=verdict.reason,
-            warnings=(
-                *data.warnings,
-                *diagnostics.record_warnings(estimate, crossover),
-                *self._warnings(task, loop, loss),
-                *more,
-            ),
-            assumptions=(*diagnostics.assumptions(estimate), *task.notes, *notes),
-            u0=estimate.u0,
-            y0=estimate.y0,
-            gain_range=gain_range,
-            data=data,
-            denoised=data.replace(y=data.y - estimate.residual),
-            _loop=loop,
-            _reference=problem.reference,
-            _horizon=problem.horizon,
-        )
-
-
-def close_loop(problem: Problem, params: Params) -> SampledLoop:
-    controller = Controller.sample(
-        problem.structure.terms(params), problem.dt, problem.approximation
-    )
-    slowest = 0.01 * min(1 / (problem.horizon * problem.dt), problem.reference.crossover)
-    return SampledLoop(controller, problem.plant, slowest)
+        loop, loss = close_loop(task.problem, params), self._loss(task.problem, params)
+        own = (*self._warnings(task, loop, loss), *more)
+        return assess(task, params, loop, loss, self._gain_range(), own, notes)

@@ -1,6 +1,7 @@
 """Iso-damping tuning by fictitious reference, from one record."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +11,16 @@ from fotf_ext.data import TotalVariation
 from fotf_ext.systems import FOTF
 from fotf_ext.systems.approximations import Approximation
 from fotf_ext.tuning import diagnostics
+from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.assessment import close_loop
 from fotf_ext.tuning.crossover_choice import choose_crossover
-from fotf_ext.tuning.estimator import Estimator, Solution, Task, close_loop
+from fotf_ext.tuning.estimator import Estimator
 from fotf_ext.tuning.matching import Matching, best_match
 from fotf_ext.tuning.plant.estimate import PlantEstimate
-from fotf_ext.tuning.problem import Problem
+from fotf_ext.tuning.problem import Problem, Solution, Task
 from fotf_ext.tuning.reference import Reference
 from fotf_ext.tuning.sampled_loop import SampledLoop
+from fotf_ext.tuning.search import polish
 from fotf_ext.tuning.shaping import Demands, shape
 from fotf_ext.tuning.specification import Specification
 from fotf_ext.tuning.structures import Params, StructureFunction, as_batch
@@ -176,15 +180,23 @@ class IsoIDFRIT(Estimator):
         task = task_at(crossover)
         return replace(task, notes=(*task.notes, why))
 
-    def _solve(self, task: Task, rng: np.random.Generator) -> Solution:
-        matching, demands = Matching(task.problem), self._demands()
+    def _solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
+        matching, demands = Matching(problem), self._demands()
         outcome, history = best_match(matching, rng)
         if not (demands.gain_range or demands.limits):
             return Solution(outcome.point, history)
         point = shape(matching, demands, outcome.point, outcome.cost)
-        loop = close_loop(task.problem, task.problem.space.params(point))
+        loop = close_loop(problem, problem.space.params(point))
         notes = (f"The limit {limit} binds." for limit in demands.binding(loop))
         return Solution(point, history, tuple(notes))
+
+    def _solve_near(self, problem: Problem, start: Real) -> Real:
+        matching, demands = Matching(problem), self._demands()
+        outcome = polish(matching, start, tolerance=1e-6)
+        if demands.gain_range or demands.limits:
+            with suppress(ValueError):  # this draw's nearest controller is then the plain optimum
+                return shape(matching, demands, start, outcome.cost)
+        return outcome.point
 
     def _loss(self, problem: Problem, params: Params) -> float:
         return Matching(problem).loss(as_batch(params))

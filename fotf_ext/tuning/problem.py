@@ -1,4 +1,4 @@
-"""One tuning task, with every default settled."""
+"""One tuning task, with every default settled, and what a search makes of it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +7,7 @@ import numpy as np
 
 from fotf_ext.systems.approximations import Approximation
 from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.plant.estimate import PlantEstimate
 from fotf_ext.tuning.plant.response import PlantResponse
 from fotf_ext.tuning.reference import Reference
 from fotf_ext.tuning.space import Bounds, Space
@@ -40,3 +41,20 @@ class Problem:
         omega = np.minimum(crossover * np.geomspace(0.5, 2, 5), 2 / self.dt)
         size = np.exp(np.log(abs(self.plant(1j * omega))).mean())
         return Space(self.structure, self.bounds, crossover, self.plant.sign * float(size))
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A problem, the estimate that it was made from, and what was assumed on the way."""
+
+    estimate: PlantEstimate
+    problem: Problem
+    notes: tuple[str, ...]
+    seed: int | None = None  # where the search has to repeat an earlier one
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    point: Real
+    history: tuple[float, ...]
+    notes: tuple[str, ...] = ()

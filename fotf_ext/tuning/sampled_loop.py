@@ -12,7 +12,7 @@ from fotf_ext.systems.controller import sample_controller
 from fotf_ext.tuning.arrays import Complex, Real
 from fotf_ext.tuning.loss import ClosedLoop
 from fotf_ext.tuning.margins import Margins, margins_of
-from fotf_ext.tuning.nyquist import frequency_grid, trace
+from fotf_ext.tuning.nyquist import extra_poles, frequency_grid, trace
 from fotf_ext.tuning.plant.response import PlantResponse
 from fotf_ext.tuning.powers import Powers
 
@@ -79,6 +79,11 @@ class SampledLoop:
         """Points s along the Nyquist contour, the loop there, and whether they resolve it."""
         with np.errstate(all="ignore"):
             return trace(self, self.grid(40), self.plant.dt, self.plant.delay * self.plant.dt)
+
+    @property
+    def is_stable(self) -> bool:
+        """By the Nyquist count alone, taking the plant's response to be exact."""
+        return bool(extra_poles(self.contour[1]) + self.plant.unstable_poles == 0)
 
     @cached_property
     def margins(self) -> Margins:

@@ -14,7 +14,7 @@ from fotf_ext.tuning.plant.noise import WHITE, clipping_level, quantum, roughnes
 from fotf_ext.tuning.plant.regression import Form, Projection, Record
 from fotf_ext.tuning.plant.response import PlantResponse
 from fotf_ext.tuning.plant.selection import select, with_coloured_noise
-from fotf_ext.tuning.plant.starts import lead_in, possible_starts, shortest_delay
+from fotf_ext.tuning.plant.starts import is_feedback_alone, lead_in, possible_starts, shortest_delay
 from fotf_ext.tuning.plant.uncertainty import Explanation, explain
 
 FEWEST_SAMPLES = 20
@@ -72,6 +72,13 @@ class PlantEstimate:
         return np.linalg.norm(best.deviations(1j * omega), axis=0) / abs(best.response(1j * omega))
 
     @cached_property
+    def unexcited(self) -> bool:
+        """Whether the record shows a loop left to itself, where −1/C fits as well as the plant."""
+        start = self.forms[0].start
+        stepped = not (start.transient or start.penalty)
+        return not stepped and is_feedback_alone(self.data)
+
+    @cached_property
     def clipped_at(self) -> float | None:
         return None if self.noise_free else clipping_level(self.data.y)
 
@@ -98,17 +105,18 @@ def estimate_plant(data: Experiment) -> PlantEstimate:
     floor = _NEGLIGIBLE**2 * float(np.var(data.y))
     record, starts = Record(data.u, data.y, shortest_delay(data), floor), possible_starts(data)
     if fit := exact_fit(record, starts):
-        return _estimate(data, record, [(0.0, fit.form)])
+        return from_forms(data, record, [(0.0, fit.form)])
     if len(data) > VIEW_LENGTH:
         pool = select_on_view(record, starts, lead_in(data))
     else:
         pool = with_coloured_noise(select(record, starts), 30)
-    estimate = _estimate(data, pool.record, pool.plausible)
+    estimate = from_forms(data, pool.record, pool.plausible)
     _require_related(estimate)
     return estimate
 
 
-def _estimate(data: Experiment, record: Record, ranked: list[tuple[float, Form]]) -> PlantEstimate:
+def from_forms(data: Experiment, record: Record, ranked: list[tuple[float, Form]]) -> PlantEstimate:
+    """`ranked` holds scores and fitted forms, the best first."""
     distinct: dict[tuple[object, ...], tuple[float, Form]] = {}
     for score, form in ranked:
         twin = replace(form, start=replace(form.start, y0=None))

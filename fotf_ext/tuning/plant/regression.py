@@ -125,7 +125,6 @@ class Projection:
         """What the Bayesian information criterion charges for the form."""
         form = self.form
         count = len(self.coefficients) + len(_unknowns(form))
-        price = np.log(len(self.residual)) * (1 if len(self.record.taps) == 1 else _COLOUR_PRICE)
         rarity = _UNSTABLE_PENALTY * any(map(is_unstable, form.sections))
         rarity += _JUMP_PENALTY * (form.zeros == form.order)
         # A sharp resonance has many frequencies to choose from, so one will fit the noise.
@@ -134,7 +133,9 @@ class Projection:
             for section in form.sections
             if len(section) == 2
         )
-        return float(count * price + 1.5 * sharpness + form.start.penalty + rarity + self._drift)
+        intricacy = count * math.log(len(self.residual)) + 1.5 * sharpness + self._drift
+        price = 1 if len(self.record.taps) == 1 else _COLOUR_PRICE
+        return price * intricacy + form.start.penalty + rarity
 
     @property
     def _drift(self) -> float:
@@ -145,13 +146,19 @@ class Projection:
         seen = numerator_at(sections, weights, 1 / len(self.residual))
         if static * seen < 0:
             return _REVERSAL_PENALTY
-        return _DRIFT_PENALTY * (abs(static) < 0.75 * abs(seen))
+        # Integrators can pass for a polynomial, which zeros then bend to any shape.
+        bent = sections.count(INTEGRATOR) * (not 0.8 < static / (seen or 1.0) < 1.2)
+        return _DRIFT_PENALTY * ((abs(static) < 0.75 * abs(seen)) + 2 * bent)
 
     @cached_property
     def score(self) -> float:
         """Lower is better; a difference is twice the logarithm of the odds."""
         misfit = len(self.residual) * np.log(self.variance + self.record.floor)
         return float(misfit) + self.complexity
+
+    def unweighted_residual(self) -> Real:
+        """The output's misfit after the noise filter, without the weights on its first samples."""
+        return self._target - self.coefficients @ self._unweighted
 
     def forced_output(self) -> Real:
         """The part of the whitened output that the input explains."""

@@ -1,6 +1,7 @@
 """What may have come before a record's first sample."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fotf_ext.data.experiment import Experiment
 from fotf_ext.tuning.arrays import Real
@@ -58,6 +59,23 @@ def possible_starts(data: Experiment) -> list[Start]:
 def shortest_delay(data: Experiment) -> float:
     """In samples: 1 where a noisy input could be the controller's answer to the same sample."""
     return float(roughness(data.u, min(6, len(data.u) - 1)) > 1e-7 * np.ptp(data.u))
+
+
+def is_feedback_alone(data: Experiment) -> bool:
+    """Whether the input is nothing but a controller's answer to the output."""
+    if data.r is not None:
+        return bool(np.ptp(data.r) == 0)
+    memory, length = 4, min(len(data), 100_000)
+    u, y = (sliding_window_view(np.diff(x[:length]), memory) for x in (data.u, data.y))
+    if len(u) < 10 * memory:
+        return False
+
+    def unexplained(regressors: Real) -> float:
+        scaled = regressors / (abs(regressors).max(axis=0) + 1e-300)
+        return float(np.std(u[:, -1] - scaled @ np.linalg.lstsq(scaled, u[:, -1])[0]))
+
+    alone = unexplained(u[:, :-1])
+    return bool(alone > 1e-6 * np.std(u) and unexplained(np.hstack([u[:, :-1], y])) < 0.02 * alone)
 
 
 def _first_move(signal: Real) -> int:

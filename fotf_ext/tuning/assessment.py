@@ -1,0 +1,56 @@
+"""From parameters to a `Design`: the loop, its verdict, its warnings and its assumptions."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fotf_ext.tuning import diagnostics
+from fotf_ext.tuning.design import Design
+from fotf_ext.tuning.problem import Problem, Task
+from fotf_ext.tuning.sampled_loop import Controller, SampledLoop
+from fotf_ext.tuning.structures import Params
+from fotf_ext.tuning.verdict import judge_over
+
+
+def close_loop(problem: Problem, params: Params) -> SampledLoop:
+    controller = Controller.sample(
+        problem.structure.terms(params), problem.dt, problem.approximation
+    )
+    slowest = 0.01 * min(1 / (problem.horizon * problem.dt), problem.reference.crossover)
+    return SampledLoop(controller, problem.plant, slowest)
+
+
+def assess(
+    task: Task,
+    params: dict[str, float],
+    loop: SampledLoop,
+    loss: float,
+    gain_range: tuple[float, float] | None,
+    warnings: Iterable[str],
+    notes: Iterable[str],
+) -> Design:
+    """`warnings` and `notes` are the estimator's own, and follow those on the record."""
+    estimate, problem, data = task.estimate, task.problem, task.estimate.data
+    gains = np.geomspace(*gain_range, 4).tolist() if gain_range else []
+    verdict = judge_over(estimate, loop, gains)
+    return Design(
+        structure=problem.structure.name,
+        params=params,
+        loss=loss,
+        stability=verdict.stability,
+        stability_reason=verdict.reason,
+        warnings=(
+            *data.warnings,
+            *diagnostics.record_warnings(estimate, problem.reference.crossover),
+            *warnings,
+        ),
+        assumptions=(*diagnostics.assumptions(estimate), *task.notes, *notes),
+        u0=estimate.u0,
+        y0=estimate.y0,
+        gain_range=gain_range,
+        data=data,
+        denoised=data.replace(y=data.y - estimate.residual),
+        _loop=loop,
+        _reference=problem.reference,
+        _horizon=problem.horizon,
+    )

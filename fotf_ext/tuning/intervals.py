@@ -1,0 +1,74 @@
+"""Error bars, from tuning again on resampled records."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from fotf_ext.data.values import shown
+from fotf_ext.tuning.design import Design
+from fotf_ext.tuning.parallel import run_all
+from fotf_ext.tuning.plant.estimate import PlantEstimate
+from fotf_ext.tuning.plant.resampling import resampled
+from fotf_ext.tuning.summary import shown_gains
+from fotf_ext.tuning.values import within
+
+Retune = Callable[[PlantEstimate], dict[str, float]]
+
+_MARGINS = ("phase_margin", "crossover", "gain_margin", "peak_sensitivity")
+_MOST_RESAMPLES = 100_000
+_BATCH = 10
+
+
+def error_bars(
+    design: Design,
+    estimate: PlantEstimate,
+    retune: Retune,
+    level: float,
+    resamples: int,
+    n_jobs: int | None,
+    rng: np.random.Generator,
+) -> Any:
+    import pandas as pd  # slow to import, and seldom needed
+
+    level = within(level, "level", 0, 1, "(a share, such as 0.9)")
+    fewest = int(np.ceil(2 / (1 - level) - 1e-9))
+    if not (isinstance(resamples, Integral) and fewest <= resamples <= _MOST_RESAMPLES):
+        raise ValueError(
+            f"resamples must be a whole number from {fewest} to {_MOST_RESAMPLES:,} for a level "
+            f"of {level:g}, not {shown(resamples)}"
+        )
+    seeds = rng.integers(2**63, size=resamples).tolist()
+    jobs = [(design, estimate, retune, seeds[k : k + _BATCH]) for k in range(0, resamples, _BATCH)]
+    draws = np.concatenate(run_all(_draws, jobs, n_jobs, "Resampling"))
+    # Order statistics stay right where some loops are unstable and their overshoot infinite.
+    draws.sort(axis=0)
+    outside = max(round((resamples + 1) * (1 - level) / 2) - 1, 0)
+    figures = _figures(design, design.params)
+    table = pd.DataFrame(
+        {"estimate": list(figures.values()), "low": draws[outside], "high": draws[-1 - outside]},
+        index=list(figures),
+    )
+    table.attrs["level"] = level
+    return table
+
+
+def _draws(
+    design: Design, estimate: PlantEstimate, retune: Retune, seeds: list[int]
+) -> list[list[float]]:
+    rows = []
+    for seed in seeds:
+        other = resampled(estimate, np.random.default_rng(seed))
+        elsewhere = replace(design, _loop=replace(design._loop, plant=other.response))
+        rows.append(list(_figures(elsewhere, retune(other)).values()))
+    return rows
+
+
+def _figures(design: Design, params: dict[str, float]) -> dict[str, float]:
+    figures = {name: float(getattr(design, name)) for name in _MARGINS}
+    for gain in shown_gains(design):
+        figures["overshoot" if gain == 1 else f"overshoot at {gain:g}"] = design.overshoot(gain)
+    own = {f"{name} (parameter)" if name in figures else name: params[name] for name in params}
+    return own | figures

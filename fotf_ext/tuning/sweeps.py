@@ -1,0 +1,138 @@
+"""Many fits at once, as a table."""
+
+import copy
+import itertools
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from fotf_ext.data import Experiment, read_experiment
+from fotf_ext.data.values import shown
+from fotf_ext.tuning.design import Design
+from fotf_ext.tuning.estimator import Estimator
+from fotf_ext.tuning.parallel import run_all
+from fotf_ext.tuning.summary import shown_gains
+
+Log = Experiment | str | os.PathLike[str]
+
+_MOST_FITS = 1_000_000
+_FIGURES = {
+    "loss": "loss",
+    "achieved_phase_margin": "phase_margin",
+    "achieved_crossover": "crossover",
+    "gain_margin": "gain_margin",
+    "peak_sensitivity": "peak_sensitivity",
+    "noise_gain": "noise_gain",
+}
+_RESULTS = ("stability", *_FIGURES, "overshoot", "overshoot_spread")
+_LAST = ("warnings", "error", "design")
+
+
+def sweep(
+    estimator: Estimator,
+    data: Log | Iterable[Log] | Mapping[Any, Log],
+    *,
+    n_jobs: int | None = None,
+    **grid: Iterable[Any],
+) -> Any:
+    """Fit every combination of some arguments to every log.
+
+    Parameters
+    ----------
+    estimator : IsoIDFRIT, FRIT or VRFT
+        It gives the arguments that are not swept, and is left as it is.
+    data : Experiment or path, or a list or a dict of them
+        A path is read by `read_experiment` with its defaults. A dict's keys name the logs.
+    n_jobs : int, optional
+        Processes, as in joblib; -1 is all. Under ``joblib.parallel_config(backend="dask")`` the
+        fits run on that cluster.
+    **grid
+        A list of values for any of the estimator's arguments, such as ``crossover=[1, 2]``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each fit: ``log``, the swept arguments, ``stability``, ``loss``,
+        ``achieved_phase_margin`` (degrees), ``achieved_crossover`` (rad/s), ``gain_margin``,
+        ``peak_sensitivity``, ``noise_gain``, ``overshoot`` (per cent), ``overshoot_spread``
+        (points, over the design's gain range or 0.5 to 1.5), the parameters, ``warnings``,
+        ``error`` and ``design``. A fit that failed has its message in ``error``, which is
+        otherwise missing.
+    """
+    import pandas as pd  # slow to import, and seldom needed
+
+    if not isinstance(estimator, Estimator):
+        raise ValueError(f"sweep takes an estimator such as IsoIDFRIT(), not {shown(estimator)}")
+    logs, values = _named_logs(data), {name: _values(name, grid[name]) for name in grid}
+    template = type(estimator)(**estimator.get_params())
+    copy.copy(template).set_params(**values)  # refuses an unknown name at once
+    if (count := len(logs) * np.prod([float(len(v)) for v in values.values()])) > _MOST_FITS:
+        raise ValueError(f"the sweep has {count:.3g} fits, and the limit is {_MOST_FITS:,}")
+    points = [dict(zip(grid, point, strict=True)) for point in itertools.product(*values.values())]
+    cases = [(name, log, point) for name, log in logs for point in points]
+    results = run_all(_fit, [(template, log, point) for _, log, point in cases], n_jobs, "Sweeping")
+
+    rows = [
+        {**result, "log": name, **point}
+        for (name, _, point), result in zip(cases, results, strict=True)
+    ]
+    first = ["log", *grid, *_RESULTS]
+    params = dict.fromkeys(name for row in rows for name in row if name not in (*first, *_LAST))
+    if failed := sum(result["design"] is None for result in results):
+        warnings.warn(f"{failed} of {len(rows)} fits failed: see the column error", stacklevel=2)
+    return pd.DataFrame(rows, columns=[*first, *params, *_LAST])
+
+
+def _fit(template: Estimator, log: Log, arguments: dict[str, Any]) -> dict[str, Any]:
+    estimator = copy.copy(template).set_params(**arguments)
+    # A generator would otherwise advance in one process, and not in several.
+    estimator.random_state = copy.deepcopy(estimator.random_state)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # the design lists them all
+            data = log if isinstance(log, Experiment) else read_experiment(log)
+            return _row(estimator.fit(data).design_, arguments)
+    except Exception as error:  # a user's structure may raise anything
+        kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
+        return {"warnings": (), "error": f"{kind}{error}", "design": None}
+
+
+def _row(design: Design, swept: Iterable[str]) -> dict[str, Any]:
+    gains, taken = shown_gains(design), {"log", *swept, *_RESULTS, *_LAST}
+    overshoots = [design.overshoot(gain) for gain in np.linspace(gains[0], gains[-1], 5)]
+    return {
+        **{f"{k} (parameter)" if k in taken else k: value for k, value in design.params.items()},
+        **{column: getattr(design, name) for column, name in _FIGURES.items()},
+        "stability": design.stability,
+        "overshoot": design.overshoot(),
+        "overshoot_spread": np.ptp(overshoots) if np.isfinite(overshoots).all() else np.inf,
+        "warnings": design.warnings,
+        "error": None,
+        "design": design,
+    }
+
+
+def _named_logs(data: Any) -> list[tuple[Any, Log]]:
+    if isinstance(data, Mapping):
+        logs = list(data.items())
+    else:
+        single = isinstance(data, Experiment | str | os.PathLike) or not isinstance(data, Iterable)
+        logs = [
+            (os.fspath(log) if isinstance(log, str | os.PathLike) else index, log)
+            for index, log in enumerate([data] if single else data)
+        ]
+    if not logs or not all(isinstance(log, Experiment | str | os.PathLike) for _, log in logs):
+        raise ValueError(
+            f"data must be an Experiment or a path, or a list or dict of them, not {shown(data)}"
+        )
+    return logs
+
+
+def _values(name: str, values: Any) -> list[Any]:
+    several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+    if not (several and (listed := list(itertools.islice(values, _MOST_FITS + 1)))):
+        raise ValueError(f"{name} must be a list of the values to try, not {shown(values)}")
+    return listed
