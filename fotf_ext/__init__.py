@@ -1,16 +1,63 @@
-"""Fractional-order systems for python-control, and iso-damping tuning from one record."""
+"""Fractional-order systems for python-control, and iso-damping tuning from one record.
 
-import importlib
-import importlib.util
-from typing import Any
+The names exported here and by `fotf_ext.rig` are public. Everything else is private.
+"""
+
+from fotf_ext.data import Experiment, TotalVariation, read_experiment
+from fotf_ext.deploy import RealTimeController, export_c
+from fotf_ext.modelling import FlatPhaseDesign, ModelFit, fit_fotf, flat_phase_design
+from fotf_ext.report import (
+    convergence_plot,
+    loop_plot,
+    overshoot_plot,
+    record_plot,
+    step_plot,
+    tradeoff_plot,
+    write_report,
+)
+from fotf_ext.systems import (
+    FOTF,
+    ContinuedFraction,
+    Matsuda,
+    Oustaloup,
+    RefinedOustaloup,
+    SampledSystem,
+    delay,
+    fotf,
+)
+from fotf_ext.tuning import FRIT, VRFT, Design, IsoIDFRIT, load_design, sweep
 
 __version__ = "0.1.0"
 
-
-def __getattr__(name: str) -> Any:
-    for folder in ("systems", "data", "tuning", "modelling", "deploy", "report"):
-        if importlib.util.find_spec(f"{__name__}.{folder}"):
-            module = importlib.import_module(f"{__name__}.{folder}")
-            if name in getattr(module, "__all__", ()):
-                return getattr(module, name)
-    raise AttributeError(name)
+__all__ = [
+    "FOTF",
+    "FRIT",
+    "VRFT",
+    "ContinuedFraction",
+    "Design",
+    "Experiment",
+    "FlatPhaseDesign",
+    "IsoIDFRIT",
+    "Matsuda",
+    "ModelFit",
+    "Oustaloup",
+    "RealTimeController",
+    "RefinedOustaloup",
+    "SampledSystem",
+    "TotalVariation",
+    "convergence_plot",
+    "delay",
+    "export_c",
+    "fit_fotf",
+    "flat_phase_design",
+    "fotf",
+    "load_design",
+    "loop_plot",
+    "overshoot_plot",
+    "read_experiment",
+    "record_plot",
+    "step_plot",
+    "sweep",
+    "tradeoff_plot",
+    "write_report",
+]

@@ -10,7 +10,7 @@ from typing import Any
 from fotf_ext.cli import outputs, tune_arguments
 from fotf_ext.report import write_report
 from fotf_ext.tuning import Design
-from fotf_ext.tuning.summary import shown_gains
+from fotf_ext.tuning.summary import interval_figures, shown_gains
 
 _FIGURES = (
     "loss phase_margin crossover gain_margin peak_sensitivity phase_slope noise_gain dt u0 y0"
@@ -29,6 +29,7 @@ def add_parser(subparsers: Any) -> None:
     tune_arguments.add_log_arguments(parser)
     tune_arguments.add_tuning_arguments(parser)
     add = parser.add_argument_group("the result").add_argument
+    add("--intervals", action="store_true", help="add 90 %% error bars, by resampling")
     add("--save", type=Path, metavar="FILE", help="the design, for `run` and `export`")
     add("--report", type=Path, metavar="FILE", help="one self-contained HTML page")
     add("--figure", type=Path, metavar="FILE", help="by default LOG-design.png in this folder")
@@ -46,10 +47,12 @@ def _run(args: argparse.Namespace) -> int:
         warnings.simplefilter("ignore", UserWarning)  # the design lists them all
         estimator = tune_arguments.estimator_of(args)
         design = estimator.fit(tune_arguments.experiment_of(args)).design_
+        intervals = estimator.intervals() if args.intervals else None
 
+    title = f"Design from {args.log.name}"
     writers = {
         args.save: design.save,
-        args.report: lambda path: write_report(design, path, f"Design from {args.log.name}"),
+        args.report: lambda path: write_report(design, path, title, intervals=intervals),
         args.figure: lambda path: outputs.save_figure(design, path),
     }
     written = [path for path in writers if path]
@@ -57,7 +60,7 @@ def _run(args: argparse.Namespace) -> int:
         for path in written:
             writers[path](path)
     finally:  # the result is worth having even if a disk is full
-        print(json.dumps(_for_scripts(design), indent=2) if args.json else design.summary() + "\n")
+        print((_as_json if args.json else _as_text)(design, intervals))
     if not args.json:
         for path in written:
             print(f"Wrote {path}")
@@ -66,8 +69,16 @@ def _run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _for_scripts(design: Design) -> dict[str, Any]:
-    return {
+def _as_text(design: Design, intervals: Any) -> str:
+    lines = [design.summary(), ""]
+    if intervals is not None:
+        title, rows = interval_figures(intervals)
+        lines += [title, *(f"  {label:<17} {value}" for label, value in rows), ""]
+    return "\n".join(lines)
+
+
+def _as_json(design: Design, intervals: Any) -> str:
+    result: dict[str, Any] = {
         "stability": design.stability,
         "stability_reason": design.stability_reason,
         "warnings": design.warnings,
@@ -77,6 +88,10 @@ def _for_scripts(design: Design) -> dict[str, Any]:
         "overshoot": {f"{gain:g}": _finite(design.overshoot(gain)) for gain in shown_gains(design)},
         "assumptions": design.assumptions,
     }
+    if intervals is not None:
+        ends = intervals[["low", "high"]].iterrows()
+        result["intervals"] = {name: list(map(_finite, pair)) for name, pair in ends}
+    return json.dumps(result, indent=2)
 
 
 def _finite(value: float) -> float | None:

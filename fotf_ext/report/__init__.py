@@ -8,6 +8,7 @@ from fotf_ext.report.figures import (
     step_plot,
 )
 from fotf_ext.report.page import write_report
+from fotf_ext.report.tradeoff import tradeoff_plot
 
 __all__ = [
     "convergence_plot",
@@ -15,5 +16,6 @@ __all__ = [
     "overshoot_plot",
     "record_plot",
     "step_plot",
+    "tradeoff_plot",
     "write_report",
 ]

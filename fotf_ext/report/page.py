@@ -6,6 +6,7 @@ import platform
 from collections.abc import Iterator
 from html import escape
 from importlib import metadata, resources
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -19,7 +20,11 @@ _PACKAGES = ("fotf_ext", "control", "numpy", "scipy", "pyswarms", "matplotlib")
 
 
 def write_report(
-    design: Design, path: str | os.PathLike[str], title: str = "Controller design"
+    design: Design,
+    path: str | os.PathLike[str],
+    title: str = "Controller design",
+    *,
+    intervals: Any = None,
 ) -> None:
     """Write one HTML page that needs no other file and no network.
 
@@ -32,11 +37,14 @@ def write_report(
         Replaced atomically if it exists.
     title : str
         Plain text, such as the name of the log.
+    intervals : pandas.DataFrame, optional
+        Error bars to show, from the estimator's ``intervals``.
     """
-    write_atomically(path, report_html(design_of(design), str(title)).encode(errors="replace"))
+    page = report_html(design_of(design), str(title), intervals)
+    write_atomically(path, page.encode(errors="replace"))
 
 
-def report_html(design: Design, title: str, error_bars: str = "") -> str:
+def report_html(design: Design, title: str, intervals: Any = None) -> str:
     style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     controller = [
         *summary.parameter_figures(design),
@@ -54,13 +62,18 @@ def report_html(design: Design, title: str, error_bars: str = "") -> str:
         f"<h2>Parameters</h2>{summary.table_html(controller)}",
         "<h2>Margins, as the record predicts them</h2>",
         summary.table_html(summary.loop_figures(design)),
-        error_bars,
+        "" if intervals is None else _error_bars(intervals),
         f'<h2>Figures</h2><div class="figures">{"".join(_figures(design))}</div>',
         summary.list_html("Assumptions", design.assumptions, "h2"),
         f"<h2>Record and versions</h2>{summary.table_html(_provenance(design))}",
         "</body></html>\n",
     ]
     return "\n".join(parts)
+
+
+def _error_bars(intervals: Any) -> str:
+    title, rows = summary.interval_figures(intervals)
+    return f"<h2>{title}</h2>{summary.table_html(rows)}"
 
 
 def _figures(design: Design) -> Iterator[str]:

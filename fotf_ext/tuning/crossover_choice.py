@@ -88,9 +88,10 @@ def _descend(
     examine: Callable[[float], _Finding], crossover: float, bottom: float
 ) -> dict[float, _Finding]:
     """Findings at ever lower crossovers, until one is sound or no better one is worth having."""
-    found = {}
+    found: dict[float, _Finding] = {}
     while crossover >= bottom:
-        grade = (found.setdefault(crossover, examine(crossover))).grade
+        found[crossover] = examine(crossover)
+        grade = found[crossover].grade
         if grade == _Grade.SOUND:
             break
         if grade == _Grade.OFF_SPECIFICATION:

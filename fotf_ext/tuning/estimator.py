@@ -54,7 +54,7 @@ class Estimator(ABC):
     random_state: Any
     tau: Any
     _fitted: tuple[Task, Solution, Design] | None = None
-    _as_fitted: Self  # a copy, which later changes of the arguments leave alone
+    _as_fitted: "Estimator"  # a copy, which later changes of the arguments leave alone
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments by name, as in scikit-learn."""

@@ -1,4 +1,4 @@
-"""Losses of the form ‖target − F ∗ signal‖², where the filter F is the controller or its inverse."""
+"""Losses of the form ‖target − F ∗ signal‖², where F is the controller or its inverse."""
 
 import numpy as np
 from scipy import fft
@@ -34,7 +34,9 @@ class Regressed:
     def jacobian(self, point: Real) -> Real:
         here = self.residuals(point)
         beside, steps = nudged(point)
-        return np.nan_to_num(np.transpose([self.residuals(other) - here for other in beside]) / steps)
+        return np.nan_to_num(
+            np.transpose([self.residuals(other) - here for other in beside]) / steps
+        )
 
     def coarse(self, points: Real) -> tuple[Real, Real]:
         """Residuals and costs as if F were constant across each of a hundred frequency bands."""

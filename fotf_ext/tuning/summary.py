@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterable
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from fotf_ext.tuning.design import Design
 
 _WIDTH = 96
+_UNITS = {"phase_margin": "°", "crossover": " rad/s", "overshoot": " %"}
 
 
 def shown_gains(design: Design) -> list[float]:
@@ -44,6 +45,17 @@ def loop_figures(design: Design) -> list[tuple[str, str]]:
         ("Overshoot", f"{listed} at {', '.join(f'{gain:g}' for gain in gains)} times the gain"),
         ("Loss", f"{design.loss:.5g}"),
     ]
+
+
+def interval_figures(intervals: Any) -> tuple[str, list[tuple[str, str]]]:
+    """A title, and labels and values, for the table that an estimator's `intervals` returns."""
+    if "level" not in getattr(intervals, "attrs", ()):
+        raise ValueError("intervals must be the table that the estimator's intervals() returns")
+    rows = [
+        (name, f"{low:.4g} to {high:.4g}{_UNITS.get(name.split()[0], '')}")
+        for name, (_, low, high) in intervals.iterrows()
+    ]
+    return f"Error bars ({100 * intervals.attrs['level']:g} %)", rows
 
 
 def summarise(design: Design) -> str:

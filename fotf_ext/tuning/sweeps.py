@@ -27,7 +27,7 @@ _FIGURES = {
     "peak_sensitivity": "peak_sensitivity",
     "noise_gain": "noise_gain",
 }
-_RESULTS = ("stability", *_FIGURES, "overshoot", "overshoot_spread")
+_RESULTS = ("stability", *_FIGURES, "achieved_overshoot", "overshoot_spread")
 _LAST = ("warnings", "error", "design")
 
 
@@ -57,10 +57,10 @@ def sweep(
     pandas.DataFrame
         One row for each fit: ``log``, the swept arguments, ``stability``, ``loss``,
         ``achieved_phase_margin`` (degrees), ``achieved_crossover`` (rad/s), ``gain_margin``,
-        ``peak_sensitivity``, ``noise_gain``, ``overshoot`` (per cent), ``overshoot_spread``
-        (points, over the design's gain range or 0.5 to 1.5), the parameters, ``warnings``,
-        ``error`` and ``design``. A fit that failed has its message in ``error``, which is
-        otherwise missing.
+        ``peak_sensitivity``, ``noise_gain``, ``achieved_overshoot`` (per cent),
+        ``overshoot_spread`` (points, over the design's gain range or 0.5 to 1.5), the parameters,
+        ``warnings``, ``error`` and ``design``. A fit that failed has its message in ``error``,
+        which is otherwise missing.
     """
     import pandas as pd  # slow to import, and seldom needed
 
@@ -107,7 +107,7 @@ def _row(design: Design, swept: Iterable[str]) -> dict[str, Any]:
         **{f"{k} (parameter)" if k in taken else k: value for k, value in design.params.items()},
         **{column: getattr(design, name) for column, name in _FIGURES.items()},
         "stability": design.stability,
-        "overshoot": design.overshoot(),
+        "achieved_overshoot": design.overshoot(),
         "overshoot_spread": np.ptp(overshoots) if np.isfinite(overshoots).all() else np.inf,
         "warnings": design.warnings,
         "error": None,

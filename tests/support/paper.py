@@ -53,7 +53,7 @@ EXAMPLE_2 = Example(
     15,
 )
 
-# Example, structure, parameters, J, phase margin, and the crossover at 1, 0.5 and 1.5 times the gain
+# Example, structure, parameters, J, phase margin, and crossovers at 1, 0.5 and 1.5 times the gain
 PUBLISHED = {
     "Example 1, PID": (
         EXAMPLE_1,

@@ -40,14 +40,18 @@ class Plant:
         return (self.span or 12 * slowness * (1 + self.integrators)) / SAMPLES
 
     @cached_property
-    def system(self):
+    def _undelayed(self):
         def polynomial(times, pairs):
             factors = [[t, 1] for t in times] + [[w**-2, 2 * z / w, 1] for w, z in pairs]
             return reduce(np.polymul, factors, [1.0])
 
         den = np.append(polynomial(self.lags, self.modes), np.zeros(self.integrators))
         held = ct.c2d(ct.ss(ct.tf(polynomial(self.zeros, self.notches), den)), self.tick)
-        system = ct.ss(held.A, held.B, self.gain * held.C, self.gain * held.D, self.dt)
+        return ct.ss(held.A, held.B, self.gain * held.C, self.gain * held.D, self.dt)
+
+    @cached_property
+    def system(self):
+        system = self._undelayed
         if count := round(self.delay / self.tick):
             shift = ct.ss(np.eye(count, k=-1), np.eye(count, 1), np.eye(count)[-1:], 0, self.dt)
             system = ct.series(shift, system)
@@ -55,7 +59,8 @@ class Plant:
 
     def response(self, omega):
         """At frequencies in rad/s."""
-        return np.atleast_1d(self.system(np.exp(1j * np.asarray(omega) * self.dt)))
+        z = np.exp(1j * np.asarray(omega) * self.dt)
+        return np.atleast_1d(self._undelayed(z) / z ** round(self.delay / self.tick))
 
     @cached_property
     def crossover(self):

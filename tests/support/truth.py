@@ -49,3 +49,15 @@ def loss_by_lfilter(u, y, controller_impulse, reference_impulse):
     fictitious_reference = lfilter([1.0], controller_impulse, u) + y
     impulse = lfilter([1.0], fictitious_reference, y)
     return float(np.sum(np.cumsum(impulse - reference_impulse) ** 2))
+
+
+def margin(plant, controller):
+    """The smallest phase margin and its crossover, with one of `plants.Plant`."""
+    omega = np.geomspace(1e-4, 3.1, 3000) / plant.dt
+    loop = plant.response(omega) * controller(np.exp(1j * omega * plant.dt))
+    size, phase = np.log(abs(loop)), np.unwrap(np.angle(loop))
+    places = np.flatnonzero(size[1:] * size[:-1] < 0)
+    places = places + size[places] / (size[places] - size[places + 1])
+    margins = np.degrees(np.interp(places, np.arange(len(omega)), phase)) % 360 - 180
+    worst = abs(margins).argmin()
+    return margins[worst], np.interp(places[worst], np.arange(len(omega)), omega)

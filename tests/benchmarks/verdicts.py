@@ -1,0 +1,36 @@
+"""The verdict on controllers around the stability boundary, against the true loop's poles."""
+
+from collections import Counter
+
+import common  # noqa: F401
+import numpy as np
+from plants import PLANTS, RECORDS, random_plant
+from trials import verdicts
+
+import fotf_ext as fo
+
+STRUCTURES = ("fopi", "pid", "fopid")
+
+
+def count(noise, each):
+    counts = Counter()
+    for seed, plant in enumerate([*PLANTS, *map(random_plant, range(100, 164))]):
+        data = plant.record(RECORDS[(seed + seed // 4) % 4], noise, seed)
+        estimator = fo.IsoIDFRIT(STRUCTURES[seed % 3], 60, plant.crossover, random_state=0)
+        rng = np.random.default_rng(seed)
+        counts.update(verdicts(plant.system, estimator.fit(data), each, rng))
+    return counts
+
+
+if __name__ == "__main__":
+    for noise, each in ((0.02, 32), (0.05, 12)):
+        counts = count(noise, each)
+        total, unstable = counts.total(), sum(n for (_, stable), n in counts.items() if not stable)
+        undetermined = counts["undetermined", True] + counts["undetermined", False]
+        print(
+            f"{100 * noise:g} % noise: {total} controllers, {unstable} of them unstable; "
+            f"{counts['stable', False]} falsely stable, "
+            f"{100 * counts['unstable', True] / total:.1f} % falsely unstable, "
+            f"{100 * undetermined / total:.1f} % undetermined",
+            flush=True,
+        )
