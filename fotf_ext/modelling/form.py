@@ -7,7 +7,7 @@ are solved for and never searched.
 
 import numbers
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +48,7 @@ class Form:
     example: Shape
     free_orders: np.ndarray  # a mask over the denominator's orders and then the numerator's
     free_delay: bool
+    tied: bool = False  # the numerator's highest order follows the denominator's
 
     @classmethod
     def of(cls, form: Any, fixed: Any) -> "Form":
@@ -81,6 +82,21 @@ class Form:
                 )
         return cls(example, free, free_delay)
 
+    def variants(self) -> list["Form"]:
+        """The forms to try on a record, plainest first, which no small step leads between.
+
+        Equal highest orders make the output jump, and a flipped sign makes it run away.
+        """
+        example, forms = self.example, [self]
+        if example.num_orders[-1] == example.den_orders[-1] and self.free_orders[-1]:
+            forms.insert(
+                0, replace(self, free_orders=np.r_[self.free_orders[:-1], False], tied=True)
+            )
+        if len(example.den) > 1:
+            flipped = example._replace(den=np.r_[1, -example.den[1:]])
+            forms.append(replace(forms[0], example=flipped))
+        return forms
+
     @property
     def orders(self) -> Real:
         """The example's orders: the denominator's, and then the numerator's."""
@@ -105,6 +121,8 @@ class Form:
         count = len(like.den)
         orders = self.orders
         orders[self.free_orders] = vector[count - 1 : len(vector) - self.free_delay]
+        if self.tied:
+            orders[-1] = orders[:count].max()
         den = np.sign(like.den) * np.exp(np.r_[0, vector[: count - 1]])
         delay = float(vector[-1]) if self.free_delay else like.delay
         return Shape(den, orders[:count], orders[count:], delay)
@@ -133,6 +151,8 @@ class Form:
             ]
             near = self.orders * (0.8 + 0.4 * draws)
             orders = np.where(self.free_orders, anywhere if k % 2 else near, self.orders)
+            if self.tied:
+                orders[-1] = orders[:count].max()
             corners = np.log(band[0]) + point[len(orders) :] * np.log(band[1] / band[0])
             if k % 4 > 1 and count > 2:  # resonances need corners close together
                 corners[1:] = corners[0] + (point[len(orders) + 1 :] - 0.7) * 5

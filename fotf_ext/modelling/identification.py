@@ -14,7 +14,7 @@ from fotf_ext.modelling.frequency_data import checked_points
 from fotf_ext.modelling.frequency_fit import fit_frequencies
 from fotf_ext.modelling.record_fit import HOLDS, fit_record
 from fotf_ext.modelling.search import Problem, Solution, independent_samples, jacobian
-from fotf_ext.systems import FOTF
+from fotf_ext.systems import FOTF, fotf
 
 _NO_FIT, _POOR_FIT = 10.0, 80.0  # per cent
 _DOUBTFUL_ORDER, _DOUBTFUL_LOG = 0.2, 0.5  # standard errors
@@ -52,7 +52,7 @@ def fit_fotf(data: Any, form: Any, *, fixed: Any = (), hold: str | None = None) 
 
     Parameters
     ----------
-    data : Experiment or control.FrequencyResponseData
+    data : Experiment, control.TimeResponseData or control.FrequencyResponseData
         A record's `u0`, `y0` and `at_rest` are inferred where they are None.
     form : str, FOTF or control.TransferFunction
         Any model with the terms that are wanted, such as ``"exp(-s)/(s^1.5 + 1)"``. Its numbers
@@ -75,6 +75,8 @@ def fit_fotf(data: Any, form: Any, *, fixed: Any = (), hold: str | None = None) 
     ValueError
         If the data carry no information, or no model of this form explains them.
     """
+    if isinstance(data, ct.TimeResponseData):
+        data = Experiment.from_response(data)
     if not isinstance(data, Experiment | ct.FrequencyResponseData):
         raise ValueError(
             "data must be an Experiment or frequency-response data from control.frd, "
@@ -85,9 +87,16 @@ def fit_fotf(data: Any, form: Any, *, fixed: Any = (), hold: str | None = None) 
     checked = Form.of(form, fixed)
     problem: Problem
     assumptions: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
     if isinstance(data, Experiment):
+        if _hides_jump(data, checked):
+            data = data.replace(y0=0)
+            doubts = (
+                "the record starts after the step, so a jump of the output cannot be told from "
+                "its offset, and y0 was taken as 0: give y0",
+            )
         found = fit_record(data, checked, hold)
-        problem, solution, model = found.problem, found.solution, found.model
+        problem, solution, model, checked = found.problem, found.solution, found.model, found.form
         fit = _checked_fit(solution, np.sqrt(len(data)))
         prediction = data.y - solution.residual * data.y.std()
         between = "held" if found.problem.record.hold == "zoh" else "a straight line"
@@ -97,10 +106,27 @@ def fit_fotf(data: Any, form: Any, *, fixed: Any = (), hold: str | None = None) 
         fit = _checked_fit(solution, np.linalg.norm(problem.target))
         model = solution.shape.model(solution.linear, problem.unit)
         prediction = np.asarray(model(1j * data.omega, warn_infinite=False))
-    doubts = _doubts(problem, checked, solution, fit)
+    doubts += _doubts(problem, checked, solution, fit)
+    if _runs_away(model) and not _runs_away(fotf(form)):
+        doubts += ("the model is unstable: if the plant is not, choose another form",)
     for doubt in doubts:
         warn(doubt, stacklevel=2)
     return ModelFit(model, fit, prediction, assumptions, doubts)
+
+
+def _hides_jump(data: Experiment, form: Form) -> bool:
+    example = form.example
+    jumps = example.num_orders[-1] == example.den_orders[-1] and not example.delay
+    return bool(jumps and data.y0 is None and not np.ptp(data.u))
+
+
+def _runs_away(model: FOTF) -> bool:
+    """Whether a pole is in the right half-plane, as an integrator's is not."""
+    try:
+        poles = model.poles()
+    except ValueError:
+        return False
+    return bool((poles.real > 1e-6 * abs(poles)).any())
 
 
 def _checked_fit(solution: Solution, size: Any) -> float:
@@ -132,7 +158,7 @@ def _doubts(problem: Problem, form: Form, solution: Solution, fit: float) -> tup
 def _undetermined(problem: Problem, form: Form, solution: Solution) -> str:
     """Which of the model's numbers have large standard errors."""
     slopes = jacobian(problem, form, solution.shape)
-    variance = max(solution.cost / independent_samples(solution.residual), 1e-12)
+    variance = max(solution.cost / independent_samples(solution.residual), 1e-8)
 
     def errors(columns: np.ndarray) -> np.ndarray:
         _, sizes, directions = np.linalg.svd(columns, full_matrices=False)
@@ -141,9 +167,11 @@ def _undetermined(problem: Problem, form: Form, solution: Solution) -> str:
     count = len(solution.shape.den) - 1
     orders = slice(count, slopes.shape[1] - form.free_delay)
     at_bound = form.vector(solution.shape)[orders] < 2 * LOWEST_ORDER
+    sides = solution.shape.num_orders, solution.shape.den_orders
+    merged = len(at_bound) and any((np.diff(np.sort(x)) < 2 * LOWEST_ORDER).any() for x in sides)
     # A coefficient's unit depends on its order, so it is judged with the orders held.
     parts = {
-        "the orders": at_bound.any() or (errors(slopes)[orders] > _DOUBTFUL_ORDER).any(),
+        "the orders": merged or at_bound.any() or (errors(slopes)[orders] > _DOUBTFUL_ORDER).any(),
         "the coefficients": (errors(slopes[:, :count]) > _DOUBTFUL_LOG).any(),
     }
     return " or ".join(name for name, loose in parts.items() if loose)

@@ -1,14 +1,14 @@
 """The model that best explains a record."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
-from scipy.signal import fftconvolve
 
 from fotf_ext.data import Experiment
 from fotf_ext.data.checks import require_informative
 from fotf_ext.modelling.form import Form, Shape, rescaled
-from fotf_ext.modelling.record_problem import Record, RecordProblem
+from fotf_ext.modelling.record_problem import ExactProblem, Record, RecordProblem, simulated
 from fotf_ext.modelling.search import (
     EXACT,
     Solution,
@@ -23,6 +23,7 @@ from fotf_ext.systems.checks import Real
 HOLDS = ("zoh", "linear")
 _SEARCHED = 1500  # samples of a long record that the wide search sees
 _CORRECTIONS = 12
+_POLISHED = 20_000  # samples up to which the exact response is affordable in a search
 _QUICK_ERROR = 0.03  # of the output's spread
 
 
@@ -34,10 +35,11 @@ class RecordFit:
     solution: Solution
     model: FOTF
     start: str
+    form: Form
 
 
 def fit_record(data: Experiment, form: Form, hold: str | None) -> RecordFit:
-    """Search under each assumption about the start, and finish under each about the hold."""
+    """The plainest variant of the form that no other clearly beats."""
     require_informative(data)
     if form.example.num_orders.max() > form.example.den_orders.max():
         raise ValueError("form is improper, so it has no time response: add a denominator term")
@@ -46,21 +48,50 @@ def fit_record(data: Experiment, form: Form, hold: str | None) -> RecordFit:
             f"too few samples: {len(data)} cannot settle {form.unknowns} unknowns. "
             "Record for longer, or choose a simpler form"
         )
+    first, *others = form.variants()
+    best = _fitted(data, first, hold)
+    for other in others:
+        if best.solution.cost < len(data) * EXACT**2 or _is_noise(best.solution):
+            break
+        # Only a far better fit is evidence of an unstable plant.
+        flipped = (other.example.den != form.example.den).any()
+        if flipped and not _may_halve(other, best):
+            break
+        found = _fitted(data, other, hold)
+        if clearly_better((1 + flipped) * found.solution.residual, best.solution.residual):
+            best = found
+    return best
+
+
+def _is_noise(solution: Solution) -> bool:
+    return independent_samples(solution.residual) > 0.7 * len(solution.residual)
+
+
+def _may_halve(form: Form, best: RecordFit) -> bool:
+    """Whether one quick search of `form` comes near to half the error of the best fit."""
+    record = best.problem.record
+    found = _searched(record, form, [])
+    return found.cost < best.solution.cost / 3 + (_QUICK_ERROR / 10) ** 2 * len(record.y)
+
+
+def _fitted(data: Experiment, form: Form, hold: str | None) -> RecordFit:
+    """Search under each assumption about the start, and finish under each about the hold."""
     spread, reach = float(data.y.std()), float(np.ptp(data.u) or abs(data.u[0]) or 1)
     starts = _starts(data, spread, reach)
-    found = _promising(starts, form)
+    holds = [hold] if hold else HOLDS[: 1 + bool(np.ptp(data.u))]
     best = None
-    for start, shape in found.items():
-        for each in [hold] if hold else HOLDS[: 1 + bool(np.ptp(data.u))]:
-            problem = RecordProblem(replace(starts[start], hold=each), _fineness(len(data), 4000))
-            solution = _made_exact(problem, form, shape)
-            if best is None or clearly_better(solution.residual, best.solution.residual):
-                gains = solution.linear[: len(shape.num_orders)] * spread / reach
-                best = RecordFit(problem, solution, solution.shape.model(gains, data.dt), start)
-            if best.solution.cost < len(data) * EXACT**2:
-                return best
+    for (start, shape), each in product(_promising(starts, form).items(), holds):
+        problem = RecordProblem(replace(starts[start], hold=each), _fineness(len(data), 4000))
+        solution = _made_exact(problem, form, shape)
+        if best is None or clearly_better(solution.residual, best[1].residual):
+            best = problem, solution, start
+        if best[1].cost < len(data) * EXACT**2:
+            break
     assert best is not None
-    return best
+    problem, solution, start = best
+    solution = _polished(problem, form, solution)
+    gains = solution.linear[: len(solution.shape.num_orders)] * spread / reach
+    return RecordFit(problem, solution, solution.shape.model(gains, data.dt), start, form)
 
 
 def _promising(starts: dict[str, Record], form: Form) -> dict[str, Shape]:
@@ -68,8 +99,8 @@ def _promising(starts: dict[str, Record], form: Form) -> dict[str, Shape]:
     found: dict[str, Solution] = {}
     best = next(iter(starts))
     for start, record in starts.items():
-        if found and independent_samples(found[best].residual) > 0.7 * len(record.y):
-            break  # only noise is left
+        if found and _is_noise(found[best]):
+            break
         found[start] = _searched(record, form, [solution.shape for solution in found.values()])
         if record.transient and start != best:
             if not clearly_better(found[start].residual, found[best].residual):
@@ -151,6 +182,8 @@ def _made_exact(problem: RecordProblem, form: Form, shape: Shape) -> Solution:
         if rows is None or not found.linear.any():
             return best or found
         exact = simulated(shape.model(found.linear[:count], 1.0), problem.record)
+        if exact is None:
+            return best or found._replace(residual=2 * y)
         found = found._replace(residual=y - exact - found.linear[count:] @ rows[count:])
         settled = best is not None and found.cost > 0.98 * best.cost
         if best is None or found.cost < best.cost:
@@ -162,10 +195,16 @@ def _made_exact(problem: RecordProblem, form: Form, shape: Shape) -> Solution:
     return best
 
 
-def simulated(model: FOTF, record: Record) -> Real:
-    """The exact response from rest of a model whose unit of time is the sample time."""
-    times = np.arange(len(record.u), dtype=float)
-    if record.hold == "linear":
-        return np.asarray(model.forced_response(times, record.u).outputs)
-    step = np.asarray(model.step_response(times).outputs)
-    return fftconvolve(np.diff(record.u, prepend=0), step)[: len(times)]
+def _polished(problem: RecordProblem, form: Form, found: Solution) -> Solution:
+    """Search on with the exact response, if the quick one's error is large beside what is left.
+
+    That happens where a low order makes the output all but jump between samples.
+    """
+    record = problem.record
+    quick = found.linear @ rows if (rows := problem.regressors(found.shape)) is not None else 0
+    error = record.y - found.residual - quick
+    done = found.cost < len(record.y) * (100 * EXACT) ** 2
+    if done or len(record.y) > _POLISHED or error @ error < found.cost / 10:
+        return found
+    better = descend(ExactProblem(record), form, found.shape, 10)
+    return better if better.cost < found.cost else found

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+from scipy.signal import fftconvolve
 
 from fotf_ext.modelling.form import Shape
 from fotf_ext.modelling.search import Problem
+from fotf_ext.systems import FOTF
 from fotf_ext.systems.checks import Complex, Real
 
 _DAMPING = 18.0  # e-foldings over the FFT's length, which suppress its wrap-around
@@ -73,7 +75,7 @@ class RecordProblem(Problem):
         den = terms.sum(axis=0)
         # A turn about 0 is a pole so unstable that the damping cannot hide its wrap-around.
         turn = np.angle(den[1:] / den[:-1]).sum()
-        if abs(turn) > 1 or shape.num_orders.max() > shape.den_orders.max() + 1e-3:
+        if abs(turn) > 1 or shape.num_orders.max() > shape.den_orders.max():
             return None
         rows = [self._sampled(self._signals(powers * (self._input / den)), shape.delay)]
         if self.record.offset:
@@ -99,3 +101,30 @@ class RecordProblem(Problem):
         energies = (np.cumsum(x**2) - np.cumsum(x) ** 2 / len(y))[::-1]
         explained = products**2 / (energies + 1e-9 * energies.max())
         return float(np.argmax(np.nan_to_num(explained[: int(self.longest_delay) + 1])))
+
+
+class ExactProblem(RecordProblem):
+    """The same with the exact response, which is far slower."""
+
+    def regressors(self, shape: Shape) -> Real | None:
+        rows = super().regressors(shape)
+        if rows is not None:
+            for k, num in enumerate(np.eye(len(shape.num_orders))):
+                if (response := simulated(shape.model(num, 1.0), self.record)) is None:
+                    return None
+                rows[k] = response
+        return rows
+
+
+def simulated(model: FOTF, record: Record) -> Real | None:
+    """The exact response from rest, with the sample time as the unit, or None if there is none."""
+    times = np.arange(len(record.u), dtype=float)
+    try:
+        if record.hold == "linear":
+            response = np.asarray(model.forced_response(times, record.u).outputs)
+        else:
+            step = np.asarray(model.step_response(times).outputs)
+            response = fftconvolve(np.diff(record.u, prepend=0), step)[: len(times)]
+    except ValueError:  # a search may stray to a model that is past the simulation's limits
+        return None
+    return response if np.isfinite(response).all() else None

@@ -69,6 +69,25 @@ def test_the_input_between_samples_is_found():
     assert fit_fotf(data, plant, fixed="orders", hold="linear").fit < 99.9
 
 
+def test_a_low_order_whose_output_all_but_jumps():
+    u = BITS - BITS[0]
+    model = fit_fotf(Experiment(u, lag_response(u, 1.0, 0.2), 0.05), "1/(s + 1)").fotf
+    assert numbers(model) == pytest.approx([1, 1, 0.2, 0], abs=1e-5)
+
+
+def test_an_output_that_jumps():
+    y = 1 + lag_response(np.ones(300), 1.0, 0.5)
+    with pytest.warns(UserWarning, match="y0 was taken as 0"):
+        model = fit_fotf(Experiment(np.ones(300), y, 0.05), "(s + 1)/(2s + 1)").fotf
+    assert numbers(model) == pytest.approx([1, 2, 1, 0.5, 0.5, 0], abs=1e-5)
+
+
+def test_an_unstable_plant_from_a_simulation_and_a_stable_form():
+    with pytest.warns(UserWarning, match="model is unstable"):
+        model = fit_fotf(ct.step_response(ct.tf([1], [1, -0.2]), TIME), "1/(s + 1)").fotf
+    assert numbers(model) == pytest.approx([-5, -5, 1, 0], abs=1e-5)
+
+
 def test_a_record_that_starts_in_a_transient():
     y = lag_response(BITS, 1.0, 1.0)
     fit = fit_fotf(Experiment(BITS[95:], noisy(y[95:], 0.01), 0.05), "1/(s^0.5 + 1)")
@@ -102,6 +121,7 @@ def test_a_long_record_of_a_quick_plant():
     ],
 )
 @pytest.mark.parametrize("unit", [1e-6, 1e3])
+@pytest.mark.filterwarnings("ignore:the model is unstable")
 def test_exact_frequency_data(plant, form, unit):
     plant = fotf(plant)
     model = fit_fotf(ct.frd(plant(1j * OMEGA), OMEGA / unit), form).fotf
@@ -116,6 +136,13 @@ def test_noisy_frequency_data(noise):
     data = ct.frd(values + 0.03 * scatter * (values if noise == "relative" else 1), OMEGA)
     model = fit_fotf(data, "exp(-s)/(s + 1)").fotf
     assert numbers(model) == pytest.approx([-3, 2, 1.4, 0.6], rel=0.03)
+
+
+def test_a_form_that_is_too_rich():
+    data = Experiment(STEP, lag_response(STEP), 0.05)
+    with pytest.warns(UserWarning, match="do not settle|unstable"):
+        fit = fit_fotf(data, "1/(s^2 + s + 1)")
+    np.testing.assert_allclose(fit.prediction, data.y, atol=1e-3)
 
 
 def test_a_form_that_is_too_simple():
