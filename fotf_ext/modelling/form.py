@@ -38,7 +38,8 @@ class Shape(NamedTuple):
     def model(self, num: Real, unit: float) -> FOTF:
         """The system in seconds, for a shape whose unit of time is `unit` seconds."""
         num, den = num * unit**self.num_orders, self.den * unit**self.den_orders
-        return FOTF(num / den[0], self.num_orders, den / den[0], self.den_orders, self.delay * unit)
+        delay = self.delay * unit if self.delay > 1e-9 else 0.0  # a search only nears its bound
+        return FOTF(num / den[0], self.num_orders, den / den[0], self.den_orders, delay)
 
 
 @dataclass(frozen=True)

@@ -98,8 +98,16 @@ class Continuous(Model):
             return False  # the plant's zero at the origin would hide a drifting integrator
         try:
             return bool((controller * self._system).feedback().is_stable())
-        except ValueError:  # a dead time in a loop whose gain does not fall
+        except ValueError:  # such as a neutral loop, whose gain levels off behind a dead time
+            return self._grid_suffices(controller)
+
+    def _grid_suffices(self, controller: FOTF) -> bool:
+        """Whether the loop's gain is below 1 wherever the dead time outruns the grid."""
+        delay = self._system.num_delays.max()
+        if self.unstable_poles is None or not delay:
             return False
+        omega, values = self.around(1 / delay)
+        return bool((abs(controller(1j * omega) * values)[omega * delay > 10] < 1).all())
 
 
 def _corners(coefficients: Real, orders: Real) -> Real:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
-from scipy.signal import fftconvolve
+from scipy.signal import detrend, fftconvolve
 
 from fotf_ext.modelling.form import Shape
 from fotf_ext.modelling.search import Problem
@@ -12,6 +12,7 @@ from fotf_ext.systems import FOTF
 from fotf_ext.systems.checks import Complex, Real
 
 _DAMPING = 18.0  # e-foldings over the FFT's length, which suppress its wrap-around
+_EARLIER = 12  # steps that stand for the unknown input of one dead time before the record
 _SPARE = 3  # samples past the end, for interpolation
 
 
@@ -41,6 +42,11 @@ class RecordProblem(Problem):
         self.record, self.unit, self.target = record, record.dt, record.y
         self.band = 0.5 / count, 2.0
         self.longest_delay = 0.8 * (count - int(np.argmax(record.u != 0)))
+        # An input that keeps moving also moved in the dead time before the record.
+        spreads = [part.std() for part in np.array_split(record.u, 4)]
+        busy = record.transient and min(spreads[1:]) > 0.3 * record.u.std()
+        self._earlier = np.arange(_EARLIER if busy else 0) / _EARLIER
+        self.longest_delay = count / 4 if busy else self.longest_delay
         self._fineness, steps = fineness, count * fineness + _SPARE
         self._length = fft.next_fast_len(2 * steps, real=True)
         angles = 2j * np.pi * fft.rfftfreq(self._length)
@@ -90,12 +96,16 @@ class RecordProblem(Problem):
             responses = self._signals(np.array([*powers, *free]) * (self._step / den))
             rows.append(self._sampled(responses[len(powers) :], 0.0))
             rows.append(self._sampled(responses[: len(powers)], shape.delay))
+            if shape.delay:
+                rows += [self._sampled(responses[:1], x * shape.delay) for x in self._earlier]
         return np.vstack(rows)
 
     def likely_delay(self, shape: Shape) -> float:
         powers, terms = shape.powers(self._log_s)
         response = self._signals(powers[:1] * self._input / terms.sum(axis=0))
         x, y = self._sampled(response, 0.0)[0], self.target - self.target.mean()
+        if self.record.transient:  # an integrator's unknown drift would drown the rest
+            x, y = detrend(np.nan_to_num(x, posinf=0, neginf=0)), detrend(y)
         length = fft.next_fast_len(2 * len(y), real=True)
         products = fft.irfft(fft.rfft(y, length) * fft.rfft(x, length).conj(), length)[: len(y)]
         energies = (np.cumsum(x**2) - np.cumsum(x) ** 2 / len(y))[::-1]

@@ -93,7 +93,7 @@ def search(problem: Problem, form: Form, like: Shape, hints: list[Shape]) -> Sol
     shapes = form.spread(points, problem.band, like)
     if form.free_delay:
         # A zero or a further lag can stand in for part of the delay, so shorter ones are tried.
-        shares = np.resize([1, 1, 1, 1, 0.7, 1, 0.2], len(shapes))
+        shares = np.resize([1, 1, 0.02, 1, 0.7, 1, 0.2], len(shapes))
         with np.errstate(all="ignore"):
             delays = shares * [problem.likely_delay(shape) for shape in shapes]
         shapes = [shape._replace(delay=x) for shape, x in zip(shapes, delays, strict=True)]

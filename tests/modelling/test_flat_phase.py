@@ -92,6 +92,13 @@ def test_a_flat_plant_gets_bodes_ideal_loop(plant, structure, phase_margin, para
     assert flat_phase_design(plant, structure, phase_margin, 1).params == pytest.approx(params)
 
 
+def test_a_loop_whose_gain_levels_off_behind_a_dead_time():
+    kp, ki, kd = flat_phase_design(LAG, "pid", 60, 0.4).params.values()
+    loop = ct.tf([kd, kp, ki], [1, 0]) * ct.tf([-3], [5, 1]) * ct.tf(*ct.pade(1, 10))
+    assert ct.feedback(loop).poles().real.max() < 0
+    assert_meets(loop, 60, 0.4)
+
+
 def test_held_orders_and_a_filter():
     design = flat_phase_design(LAG, "fopid", 60, 0.4, lam=1, mu=0.8, tau=0.05)
     kp, ki, lam, kd, mu = design.params.values()

@@ -95,6 +95,13 @@ def test_a_record_that_starts_in_a_transient():
     assert "unknown state" in fit.assumptions[0]
 
 
+def test_an_input_that_moved_in_the_dead_time_before_the_record():
+    u = np.tile(BITS, 3)
+    y = noisy(lag_response(u, 0.5, 1.0, 2.5, 0.05 * np.arange(900)), 0.01)
+    model = fit_fotf(Experiment(u[215:], y[215:], 0.05), "exp(-s)/(s + 1)").fotf
+    assert numbers(model) == pytest.approx([1, 0.5, 1, 2.5], rel=0.02)
+
+
 def test_an_integrator_and_a_delay_that_are_held():
     y = ct.forced_response(ct.c2d(ct.tf([2], [0.7, 1, 0]), 0.05), TIME, BITS).outputs
     data = Experiment(BITS, noisy(np.r_[np.zeros(8), y[:-8]], 0.005), 0.05, u0=0, at_rest=True)
@@ -116,17 +123,21 @@ def test_a_long_record_of_a_quick_plant():
         ("1/(0.78288s^1.477 + 1)", "1/(s + 1)"),
         ("-4exp(-3s)/(0.8s^2.2 + 0.5s^0.9 + 1)", "exp(-s)/(s^2 + s + 1)"),
         ("(1 - 2s^0.6)/(2s^1.9 + 3s + 1)", "(s + 1)/(s^2 + s + 1)"),
-        ("2/(1 - 0.5s^1.1)", "1/(s + 1)"),
         ("3/s^0.4", "1/s"),
     ],
 )
 @pytest.mark.parametrize("unit", [1e-6, 1e3])
-@pytest.mark.filterwarnings("ignore:the model is unstable")
 def test_exact_frequency_data(plant, form, unit):
     plant = fotf(plant)
     model = fit_fotf(ct.frd(plant(1j * OMEGA), OMEGA / unit), form).fotf
     np.testing.assert_allclose(model(1j * OMEGA / unit), plant(1j * OMEGA), rtol=1e-7)
     np.testing.assert_allclose(model.den_orders, plant.den_orders, atol=1e-6)
+
+
+def test_frequency_data_of_an_unstable_plant():
+    data = ct.frd(2 / (1 - 0.5 * (1j * OMEGA) ** 1.1), OMEGA)
+    with pytest.warns(UserWarning, match="model is unstable"):
+        assert numbers(fit_fotf(data, "1/(s + 1)").fotf) == pytest.approx([2, -0.5, 1.1, 0])
 
 
 @pytest.mark.parametrize("noise", ["relative", "additive"])
@@ -139,10 +150,10 @@ def test_noisy_frequency_data(noise):
 
 
 def test_a_form_that_is_too_rich():
-    data = Experiment(STEP, lag_response(STEP), 0.05)
+    y = lag_response(STEP)
     with pytest.warns(UserWarning, match="do not settle|unstable"):
-        fit = fit_fotf(data, "1/(s^2 + s + 1)")
-    np.testing.assert_allclose(fit.prediction, data.y, atol=1e-3)
+        fit = fit_fotf(Experiment(STEP, noisy(y, 0.01), 0.05), "1/(s^2 + s + 1)")
+    np.testing.assert_allclose(fit.prediction, y, atol=0.01)
 
 
 def test_a_form_that_is_too_simple():
