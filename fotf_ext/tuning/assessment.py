@@ -49,7 +49,7 @@ def assess(
         y0=estimate.y0,
         gain_range=gain_range,
         data=data,
-        denoised=data.replace(y=data.y - estimate.residual),
+        denoised=data.replace(y=estimate.record.y - estimate.residual),
         _loop=loop,
         _reference=problem.reference,
         _horizon=problem.horizon,

@@ -22,7 +22,7 @@ _FASTEST = 0.3
 _STRIDE, _BISECTIONS = 1.6, 3
 _PEAK_SENSITIVITY, _LEAST_PHASE_MARGIN = 2.0, 50.0
 # How much slower a loop may be made, for the sake of following the reference closely.
-_SACRIFICE = 5.0
+_SACRIFICE = 3.0
 
 Trial = Callable[[float], tuple[Reference, SampledLoop]]
 

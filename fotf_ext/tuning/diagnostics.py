@@ -31,6 +31,8 @@ def assumptions(estimate: PlantEstimate) -> Iterator[str]:
     )
     source = "given" if data.at_rest is not None else "inferred; override it with at_rest"
     yield f"The plant was {state} ({source})."
+    if estimate.spikes:
+        yield f"Lone spikes in the output are faults of measurement; {estimate.spikes} were found."
     if not estimate.noise_free:
         yield "The plant has no sharp resonance that hides below the record's noise."
 

@@ -10,9 +10,17 @@ from fotf_ext.data.experiment import Experiment
 from fotf_ext.tuning.arrays import Real
 from fotf_ext.tuning.plant.exact import exact_fit
 from fotf_ext.tuning.plant.long_records import VIEW_LENGTH, select_on_view
-from fotf_ext.tuning.plant.noise import WHITE, clipping_level, quantum, roughness, whitening_filter
+from fotf_ext.tuning.plant.noise import (
+    WHITE,
+    clipping_level,
+    quantum,
+    roughness,
+    spikes_in,
+    whitening_filter,
+)
 from fotf_ext.tuning.plant.regression import Form, Projection, Record
 from fotf_ext.tuning.plant.response import PlantResponse
+from fotf_ext.tuning.plant.sections import INTEGRATOR
 from fotf_ext.tuning.plant.selection import select, with_coloured_noise
 from fotf_ext.tuning.plant.starts import is_feedback_alone, lead_in, possible_starts, shortest_delay
 from fotf_ext.tuning.plant.uncertainty import Explanation, explain
@@ -29,7 +37,8 @@ class PlantEstimate:
     """What one record says about its plant.
 
     `explanations` and `forms` run from the best to the least plausible. `residual` is what the
-    best leaves of the output, and `record` holds the noise filter that they were fitted with.
+    best leaves of the output, and `record` holds the noise filter that they were fitted with. Both
+    leave out `spikes` lone samples.
     """
 
     data: Experiment
@@ -38,6 +47,7 @@ class PlantEstimate:
     explanations: tuple[Explanation, ...]
     y0: float
     residual: Real
+    spikes: int = 0
 
     @property
     def response(self) -> PlantResponse:
@@ -75,7 +85,7 @@ class PlantEstimate:
     def unexcited(self) -> bool:
         """Whether the record shows a loop left to itself, where −1/C fits as well as the plant."""
         start = self.forms[0].start
-        stepped = not (start.transient or start.penalty)
+        stepped = not start.transient and start.u0 == (self.data.u0 or 0.0)
         return not stepped and is_feedback_alone(self.data)
 
     @cached_property
@@ -102,7 +112,19 @@ def estimate_plant(data: Experiment) -> PlantEstimate:
             f"{problem} samples: the record has {len(data):,} and tuning takes "
             f"{FEWEST_SAMPLES} to {MOST_SAMPLES:,}; {remedy}"
         )
-    floor = _NEGLIGIBLE**2 * float(np.var(data.y))
+    estimate = _search(data)
+    spikes = spikes_in(estimate.residual, data.u, data.y)
+    if spikes.any():
+        estimate = _search(data.replace(y=data.y - spikes))
+        estimate = replace(estimate, data=data, spikes=int(np.count_nonzero(spikes)))
+    if not estimate.noise_free:
+        _require_related(estimate)
+    return estimate
+
+
+def _search(data: Experiment) -> PlantEstimate:
+    # Rounding to a converter's steps is an error even where it repeats and so looks predictable.
+    floor = _NEGLIGIBLE**2 * float(np.var(data.y)) + quantum(data.y) ** 2 / 12
     record, starts = Record(data.u, data.y, shortest_delay(data), floor), possible_starts(data)
     if fit := exact_fit(record, starts):
         return from_forms(data, record, [(0.0, fit.form)])
@@ -110,9 +132,7 @@ def estimate_plant(data: Experiment) -> PlantEstimate:
         pool = select_on_view(record, starts, lead_in(data))
     else:
         pool = with_coloured_noise(select(record, starts), 30)
-    estimate = from_forms(data, pool.record, pool.plausible)
-    _require_related(estimate)
-    return estimate
+    return from_forms(data, pool.record, pool.plausible)
 
 
 def from_forms(data: Experiment, record: Record, ranked: list[tuple[float, Form]]) -> PlantEstimate:
@@ -124,10 +144,9 @@ def from_forms(data: Experiment, record: Record, ranked: list[tuple[float, Form]
     rivals = list(distinct.values())[:_MOST_RIVALS]
     best = Projection(replace(record, taps=WHITE), rivals[0][1])
     y0, residual = best.y0, best.residual
+    if best.form.start.transient and INTEGRATOR in best.form.sections and data.y0 is None:
+        y0 = float(data.y[0])  # any level is an equilibrium
     del best
-    # Rounding to a converter's steps is an error even where it repeats and so looks predictable.
-    unresolved = max(quantum(data.y) ** 2 / 12 - Projection(record, rivals[0][1]).variance, 0.0)
-    record = replace(record, floor=record.floor + unresolved)
     explanations = [explain(Projection(record, form), data.dt, gap) for gap, form in rivals]
     forms = tuple(form for _, form in rivals)
     return PlantEstimate(data, record, forms, tuple(explanations), y0, residual)
@@ -135,7 +154,7 @@ def from_forms(data: Experiment, record: Record, ranked: list[tuple[float, Form]
 
 def _require_related(estimate: PlantEstimate) -> None:
     """Refuse an output that its own past predicts as well as the input does."""
-    y, floor = estimate.data.y, estimate.record.floor
+    y, floor = estimate.record.y, estimate.record.floor
     alone = whitening_filter(y - y.mean(), floor)[1]
     together = whitening_filter(estimate.residual, floor)[1]
     form = estimate.forms[0]

@@ -37,8 +37,9 @@ def _lowest_order(record: Record, start: Start, delay: int) -> Projection | None
         guess = Form(from_gaps(list(gaps)), order, float(delay), start, start.u0 or 0.0)
         with np.errstate(all="ignore"):
             form = relocated(record, guess, 3)
-            poles = [0j if abs(gap) * length < 1e-5 else gap for gap in gaps_of(form.sections)]
-            fit = Projection(record, replace(form, sections=from_gaps(poles)))
-        if fit.variance < ROUNDING**2 * np.var(record.y):
-            return fit
+            for near in (1e-2, 1e-5):  # rounding splits a double integrator widely
+                poles = [0j if abs(gap) * length < near else gap for gap in gaps_of(form.sections)]
+                fit = Projection(record, replace(form, sections=from_gaps(poles)))
+                if fit.variance < ROUNDING**2 * np.var(record.y):
+                    return fit
     return None

@@ -1,12 +1,14 @@
 """The size and colour of a record's noise."""
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.signal import correlate, lfilter
 
 from fotf_ext.tuning.arrays import Real
 
 WHITE = np.ones(1)
 _LONGEST_FILTER = 30
+_MOST_SPIKES = 0.02
 _MEDIAN_TO_DEVIATION = 1.4826
 
 
@@ -27,6 +29,12 @@ def quantum(signal: Real) -> float:
     return float(smallest) if np.mean(moves < 1.1 * smallest) > 0.1 else 0.0
 
 
+def rounding_variance(signal: Real) -> float:
+    """What a converter's steps add on average. A long stay on one step is only an offset."""
+    stays = np.diff(np.flatnonzero(np.diff(signal, prepend=np.nan, append=np.nan)))
+    return float(quantum(signal) ** 2 / 12 * stays[stays < len(signal) / 10].sum() / len(signal))
+
+
 def clipping_level(signal: Real) -> float | None:
     """The limit that `signal` runs into, if any. A signal that merely settles slows down first."""
     moving = signal[np.argmax(signal != signal[0]) :]
@@ -36,9 +44,28 @@ def clipping_level(signal: Real) -> float | None:
         held = np.count_nonzero(distance <= 1e-9 * band)
         near = np.count_nonzero(distance < band) - held
         far = np.count_nonzero(distance < 2 * band) - held - near
-        if held >= max(5, len(signal) / 200, near / 4) and near < 2 * far + 2:
+        # A converter's steps flatten every smooth peak, and every settled stretch.
+        if quantum(signal) > roughness(signal):
+            usual = (len(moving) - held) * band / np.ptp(signal)
+            abrupt = near < min(held / 2, 1.2 * far + 2, 3 * usual)
+        else:
+            abrupt = near < min(4 * held, 2 * far + 2)
+        if abrupt and held >= max(5, len(signal) / 200):
             return float(level)
     return None
+
+
+def spikes_in(residual: Real, u: Real, y: Real) -> Real:
+    """The height of each lone spike in the output, and zero elsewhere. They must be rare."""
+    excess = residual - median_filter(residual, 5, mode="mirror")
+    least = max(7 * roughness(residual), 3 * quantum(y), 0.03 * np.ptp(y - excess))
+    # Just after a jump of the input, a spike may be the plant's own answer.
+    jumps = abs(np.diff(u, prepend=0.0)) > 0.2 * np.ptp(u)
+    found = (abs(excess) > least) & (np.convolve(jumps, np.ones(4))[: len(u)] == 0)
+    found &= abs(y - median_filter(y, 5, mode="mirror")) > least / 2
+    if step := quantum(y):  # what is left should stay on the converter's steps
+        excess = step * np.round(excess / step)
+    return excess * found if found.mean() <= _MOST_SPIKES else np.zeros_like(excess)
 
 
 def whitening_filter(residual: Real, floor: float) -> tuple[Real, float]:

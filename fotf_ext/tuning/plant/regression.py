@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dposv
 from scipy.signal import lfilter
 
 from fotf_ext.tuning.arrays import Real
-from fotf_ext.tuning.plant.noise import WHITE, first_weights
+from fotf_ext.tuning.plant.noise import WHITE, first_weights, rounding_variance
 from fotf_ext.tuning.plant.response import cascade, delayed, numerator_at, through_all_pass
 from fotf_ext.tuning.plant.sections import (
     INTEGRATOR,
@@ -52,6 +52,13 @@ class Form:
         return sum(map(len, self.sections))
 
     @property
+    def fits_u0(self) -> bool:
+        """A free transient and a free y0 leave u0 nothing to explain, but an integrator's ramp."""
+        start = self.start
+        redundant = start.transient and start.y0 is None and INTEGRATOR not in self.sections
+        return start.u0 is None and not redundant
+
+    @property
     def kind(self) -> tuple[object, ...]:
         unstable = any(map(is_unstable, self.sections))
         return self.order, self.zeros, self.sections.count(INTEGRATOR), unstable, self.start
@@ -72,6 +79,11 @@ class Record:
         """Rows u, y, a unit step and a unit impulse."""
         rows = np.array([self.u, self.y, np.ones_like(self.u), np.eye(1, len(self.u))[0]])
         return lfilter(self.taps, [1.0], rows) if len(self.taps) > 1 else rows
+
+    @cached_property
+    def explained_at(self) -> float:
+        """The misfit that rounding accounts for. A fit below it follows the converter's steps."""
+        return 1.4 * rounding_variance(self.y) if len(self.taps) == 1 else 0.0
 
     @cached_property
     def plausible_u0(self) -> tuple[float, float]:
@@ -153,8 +165,8 @@ class Projection:
     @cached_property
     def score(self) -> float:
         """Lower is better; a difference is twice the logarithm of the odds."""
-        misfit = len(self.residual) * np.log(self.variance + self.record.floor)
-        return float(misfit) + self.complexity
+        variance = max(self.variance, self.record.explained_at) + self.record.floor
+        return len(self.residual) * math.log(variance) + self.complexity
 
     def unweighted_residual(self) -> Real:
         """The output's misfit after the noise filter, without the weights on its first samples."""
@@ -177,7 +189,7 @@ class Projection:
                 rows += _section_slopes(section, in_delay_powers(section), moving)
         early = delayed(self.weights @ self._undelayed, int(form.delay))
         rows.append(delayed(early, 1) - early)
-        if form.start.u0 is None:
+        if form.fits_u0:
             steps = cascade(form.sections, step)[: form.zeros + 1]
             rows.append(-delayed(self.weights @ steps, form.delay))
         return self.record.weigh(np.array(rows))
@@ -214,7 +226,9 @@ def refine(record: Record, form: Form, steps: int = 12, to_beat: float = np.inf)
             damping = 10 * max(damping, 1e-4)
         else:
             break
-        gained, fit, damping = fit.score - trial.score, trial, damping / 10
+        floor = record.floor
+        gained = len(record.y) * math.log((fit.variance + floor) / (trial.variance + floor))
+        fit, damping = trial, damping / 10
         if gained < 0.02 or fit.score - 15 * gained > to_beat:
             break
     return fit
@@ -222,7 +236,7 @@ def refine(record: Record, form: Form, steps: int = 12, to_beat: float = np.inf)
 
 def _unknowns(form: Form) -> list[float]:
     values = [value for section in form.sections if section != INTEGRATOR for value in section]
-    return [*values, form.delay, *([form.u0] if form.start.u0 is None else [])]
+    return [*values, form.delay, *([form.u0] if form.fits_u0 else [])]
 
 
 def _section_slopes(section: Section, denominator: list[float], signal: Real) -> list[Real]:
@@ -247,7 +261,7 @@ def _unstable_slopes(section: Section, output: Real, residual: Real) -> list[Rea
 
 def _hold_delay(form: Form, matrix: Real, gradient: Real) -> None:
     """Take the delay out of a step that would push it below its limit."""
-    index = -2 if form.start.u0 is None else -1
+    index = -2 if form.fits_u0 else -1
     if gradient[index] <= 0:
         matrix[index, :] = matrix[:, index] = gradient[index] = 0.0
 
@@ -274,9 +288,11 @@ def _moved(record: Record, form: Form, move: Real) -> Form:
     ]
     delay = min(max(form.delay + next(changes), record.shortest_delay), 0.8 * len(record.u))
     u0 = form.u0
-    if form.start.u0 is None:
+    if form.fits_u0:
         low, high = record.plausible_u0
         u0 = min(max(u0 + next(changes), low), high)
+    elif form.start.u0 is None:
+        u0 = float(record.u[0])
     return Form(tuple(sections), form.zeros, delay, form.start, u0)
 
 

@@ -78,8 +78,11 @@ def with_coloured_noise(pool: Pool, budget: int, rounds: int = 3) -> Pool:
     """
     white = replace(pool.record, taps=WHITE)
     for _ in range(rounds):
-        taps, _ = whitening_filter(Projection(white, pool.ranked[0][1]).residual, white.floor)
-        if len(taps) == len(pool.record.taps) == 1:
+        fit = Projection(white, pool.ranked[0][1])
+        taps, _ = whitening_filter(fit.residual, white.floor)
+        # Rounding looks coloured, and a filter for it would hide what a simple form shows.
+        rounded = fit.variance < white.explained_at and fit.form.order + fit.form.zeros <= 4
+        if rounded or len(taps) == len(pool.record.taps) == 1:
             break
         forms = [form for _, form in pool.ranked]
         leaders, others = forms[: 1 + budget // 6], forms[1 + budget // 6 :]

@@ -11,7 +11,7 @@ from fotf_ext.tuning.plant.regression import Start
 # A loop that only relaxes obeys y = r − u/C, and −1/C is often simpler than the plant. Such a
 # record is therefore read as a step from zero, unless another start explains it far better.
 _RELAXATION_PENALTY = 60.0
-_SHORTEST_LEAD_IN = 3
+_SHORTEST_LEAD_IN, _CLEAR_LEAD_IN = 3, 12
 # A step from an unlogged level, hidden by a dead time as long as the lead-in, fits nearly as well
 # as the logged step does. It is far-fetched all the same.
 _HIDDEN_STEP_PENALTY = 50.0
@@ -35,7 +35,8 @@ def possible_starts(data: Experiment) -> list[Start]:
         penalty = _RELAXATION_PENALTY if _only_relaxes(data) else 0.0
         quiet = max(lead_in(data), 1)
         first = float(u[0] if np.ptp(u[:quiet]) == 0 else np.mean(u[:quiet]))
-        hidden = _HIDDEN_STEP_PENALTY if quiet >= _SHORTEST_LEAD_IN and _still(y, quiet) else 0.0
+        waits = quiet >= _SHORTEST_LEAD_IN and not penalty and _still(y, quiet, 0.08)
+        hidden = _HIDDEN_STEP_PENALTY if waits else 0.0
         levels = [(first, penalty)] if first else []
         levels.append((None, penalty + hidden))
         zero = (0.0, hidden if abs(first) > 0.02 * np.ptp(u) else 0.0)
@@ -52,6 +53,9 @@ def possible_starts(data: Experiment) -> list[Start]:
     unknown = data.at_rest is None and np.ptp(u) > 1e-12 * abs(u[0])
     if data.at_rest is False or (unknown and not _begins_quietly(data)):
         penalty = _RELAXATION_PENALTY if _only_relaxes(data) else 0.0
+        quiet = lead_in(data)
+        if data.at_rest is None and quiet >= _CLEAR_LEAD_IN and _still(y, quiet, 0.01):
+            penalty += _HIDDEN_STEP_PENALTY
         starts.append(Start(data.u0, data.y0, True, penalty))
     return starts
 
@@ -86,14 +90,14 @@ def _first_move(signal: Real) -> int:
 def _begins_quietly(data: Experiment) -> bool:
     """Whether the output is seen to stand still before the experiment."""
     quiet = lead_in(data)
-    return quiet >= max(12, len(data.y) // 20) and _still(data.y, quiet)
+    return quiet >= max(_CLEAR_LEAD_IN, len(data.y) // 20) and _still(data.y, quiet, 1e-3)
 
 
-def _still(y: Real, samples: int) -> bool:
-    """Whether the first `samples` of the output move by no more than its noise."""
+def _still(y: Real, samples: int, share: float) -> bool:
+    """Whether the output's first `samples` move by no more than noise and `share` of its range."""
     parts = np.array_split(y[:samples], min(4, samples))
     noise = roughness(y) / np.sqrt(len(parts[-1]))
-    return bool(np.ptp([part.mean() for part in parts]) <= 5 * noise + 1e-3 * np.ptp(y))
+    return bool(np.ptp([part.mean() for part in parts]) <= 5 * noise + share * np.ptp(y))
 
 
 def _only_relaxes(data: Experiment) -> bool:
