@@ -4,7 +4,6 @@ python-control takes an object that is neither a TransferFunction nor a StateSpa
 data. The attributes here make that reading right.
 """
 
-import inspect
 import math
 import numbers
 import warnings
@@ -15,6 +14,7 @@ import control as ct
 import numpy as np
 
 from fotf_ext.systems.algebra import Algebra
+from fotf_ext.systems.callers import asked_by
 from fotf_ext.systems.checks import Complex, Real, frequency_band, real_array, require_siso
 from fotf_ext.systems.comparison import ApproximationError, grid_over, largest_error
 from fotf_ext.systems.margins import margin_samples, sample_loop
@@ -27,6 +27,7 @@ class ExactResponse(Algebra):
     """The frequency-domain half of FOTF and SampledSystem."""
 
     plot_phase = None
+    squeeze = None
     title = None
 
     def _survey(self) -> Survey:
@@ -52,9 +53,8 @@ class ExactResponse(Algebra):
         Powers of s take their principal value. `squeeze=False` adds python-control's output and
         input axes, and `warn_infinite=False` silences the warning at a pole.
         """
-        caller = getattr(inspect.currentframe(), "f_back", None)
-        if caller and caller.f_code is getattr(ct.nyquist_response, "__code__", None):
-            return self._answer_nyquist(x, caller.f_locals.get("omega_range_given", True))
+        if request := asked_by("nyquist_response"):
+            return self._answer_nyquist(x, request)
         points = np.asarray(x, complex)
         values = self._evaluate(points.ravel()).reshape(points.shape)
         if warn_infinite and np.isinf(values).any():
@@ -63,13 +63,15 @@ class ExactResponse(Algebra):
             return values[None, None]
         return np.squeeze(values)[()] if squeeze else values[()]
 
-    def _answer_nyquist(self, contour: Complex, range_given: bool) -> Complex:
+    def _answer_nyquist(self, contour: Complex, request: dict[str, Any]) -> Complex:
         """Serve `control.nyquist_response`, which has no hook for a system's own contour.
 
         Its default contour skips integrators and may stop short of the crossover, which gives a
         wrong count in silence. So that array is overwritten with points of the right contour.
         """
-        nyquist = self._nyquist()
+        if request.get("indent_direction") == "left":
+            raise ValueError("the contour can only pass to the right of poles on the boundary")
+        nyquist, range_given = self._nyquist(), request.get("omega_range_given", True)
         if not range_given:
             s = nyquist.resampled(len(contour))
             contour[:] = np.exp(s * self.dt) if self.dt else s
@@ -207,8 +209,14 @@ class ExactResponse(Algebra):
         shown = (omega >= low) & np.isfinite(values)
         return omega[shown], values[shown]
 
+    @property
+    def frdata(self) -> Complex:
+        """Values at `omega`."""
+        values = self._plot_samples()[1][None, None]
+        # That plot takes the values for singular values already, and would draw their real part.
+        return abs(values) if asked_by("singular_values_plot") else values
+
     omega = property(lambda self: self._plot_samples()[0], doc="Frequencies of plots, in rad/s.")
-    frdata = property(lambda self: self._plot_samples()[1][None, None], doc="Values at `omega`.")
     magnitude = property(lambda self: abs(self._plot_samples()[1]), doc="Gain at `omega`.")
     phase = property(lambda self: np.angle(self._plot_samples()[1]), doc="Radians at `omega`.")
     contour = property(lambda self: self.nyquist_response().contour, doc="The Nyquist contour.")

@@ -17,6 +17,7 @@ from fotf_ext.systems.winding import LoopGain, rounding_error
 MAX_ECHOES = 2000
 MAX_RADIANS = 40_000  # of the longest delay's phase, below the frequency where echoes take over
 FAINTEST = 1e-10
+SILENT = 100.0  # a term damped by e to this power leaves no trace
 
 
 def quotient(num: Terms, den: Terms, log_s: Complex, power: float = 0) -> tuple[Complex, Real]:
@@ -56,7 +57,9 @@ class Echoes:
 
     def _cheapest_start(self, gain: LoopGain) -> tuple[float, Real]:
         """Starting higher leaves more oscillation to resolve, but fewer echoes."""
-        radians = np.exp(np.minimum(gain.log_omega, 200)) * self.loop_delays[-1]
+        # On a line far to the right, which serves the earliest times, a long delay has died out.
+        longest = self.loop_delays[self.sigma * self.loop_delays < SILENT].max(initial=0)
+        radians = np.exp(np.minimum(gain.log_omega, 200)) * longest
         rounds = math.log(FAINTEST) / np.log(np.clip(gain.ceiling, 1e-20, 1 - 1e-9))
         cost = np.where(radians < MAX_RADIANS, radians / 6 + rounds ** len(self.delayed), np.inf)
         best = int(np.argmin(cost))

@@ -35,7 +35,7 @@ class Inverse:
 
     def __call__(self, times: Real, span: float = 0.0) -> Real:
         """Values at rising `times`; with a `span`, the mean slope over that span before each."""
-        total = np.zeros(len(times))
+        total, scale = np.zeros((2, len(times)))
         for delay, num in self.sources.items():
             since = times - delay
             since[abs(since) <= SAME_TIME * delay] = 0.0
@@ -51,8 +51,24 @@ class Inverse:
                     part = Ratio(num, self.ratio.den)
                     self.lines[delay, window] = _Line(part, self.power, longest, self.growth)
                 own = started[windows == window]
-                total[own] += self.lines[delay, window](since[own], span)
+                line = self.lines[delay, window]
+                total[own] += line(since[own], span)
+                scale[own] += (
+                    line.size * np.exp(line.sigma * since[own]) * (line.sigma if span else 1)
+                )
+        self._require_signal(times, total, scale)
         return total
+
+    def _require_signal(self, times: Real, values: Real, scale: Real) -> None:
+        """Rounding error grows with the fastest pole, even where a zero hides that pole."""
+        if not self.growth or self.growth * (times[-1] - min(self.sources, default=0)) < 18:
+            return
+        late = (times >= 0.9 * times[-1]) & (scale > 0)
+        if late.any() and (abs(values[late]) < 1e-10 * scale[late]).all():
+            raise ValueError(
+                "a zero cancels an unstable pole, so rounding error swamps the response; write "
+                "P/(1 + P*C) as control.feedback(P, C), or ask for a shorter time"
+            )
 
     def _initial_value(self, num: Terms) -> float:
         """The limit of s·F(s) as s → ∞, leaving out a Dirac impulse."""

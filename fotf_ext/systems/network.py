@@ -7,6 +7,7 @@ at z = 1 costs neither time nor digits. The joint state space is built only on d
 from __future__ import annotations
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
@@ -21,6 +22,7 @@ from fotf_ext.systems.checks import EPS, Complex, Real
 from fotf_ext.systems.realisation import Matrices, require_few_states
 
 MAX_SHIFTED_DEGREE = 12
+MAX_CHECKED_DEGREE = 60
 
 
 class Block(ABC):
@@ -72,6 +74,11 @@ class Block(ABC):
         return Series(other, self)
 
     def __truediv__(self, other: Block) -> Block:
+        # L/(1 + L) is the closed loop, and must not keep the open loop's poles as hidden modes.
+        if isinstance(other, Parallel):
+            for one, loop in [(other.first, other.second), (other.second, other.first)]:
+                if not one.states and one.direct == 1 and _alike(loop, self):
+                    return self.feedback(one)
         return self * Inverse(other)
 
     def feedback(self, other: Block, sign: float = -1) -> Block:
@@ -257,16 +264,33 @@ class Inverse(Block):
         return self.block.features()
 
 
-def _about_one(coefficients: Real) -> Real:
-    """A polynomial in z as one in z − 1, by exact arithmetic."""
+def _alike(one: Block, other: Block) -> bool:
+    """Whether two blocks are wired from equal parts, in either order where that is the same."""
+    if type(one) is not type(other) or one.states != other.states:
+        return False
+    if isinstance(one, _Pair) and isinstance(other, _Pair):
+        orders = [(other.first, other.second), (other.second, other.first)]
+        orders = orders[:1] if isinstance(one, Feedback) else orders
+        return any(_alike(one.first, a) and _alike(one.second, b) for a, b in orders)
+    return isinstance(one, Delay) or all(map(np.array_equal, one.matrices, other.matrices))
+
+
+def _about_one(coefficients: Real) -> tuple[Real, float]:
+    """A polynomial in z as one in z − 1, and the share of it that rounding leaves in doubt."""
     rising = [Fraction(value) for value in coefficients[::-1]]
-    shifted = np.zeros(len(rising))
+    shifted, errors = np.zeros((2, len(rising)))
     for power in range(len(rising)):
         parts = [math.comb(k, power) * value for k, value in enumerate(rising)]
+        errors[power] = EPS * sum(abs(float(part)) for part in parts)
         # A root that only the coefficients' rounding keeps from z = 1 is an integrator.
-        if shifted.any() or abs(float(sum(parts))) > EPS * sum(abs(float(p)) for p in parts):
+        if shifted.any() or abs(float(sum(parts))) > errors[power]:
             shifted[power] = sum(parts)
-    return shifted[::-1]
+    first, *others = np.flatnonzero(shifted)
+    slowest = min(
+        (abs(shifted[first] / shifted[k]) ** (1 / (k - first)) for k in others), default=1
+    )
+    doubt = errors[: first + 1] @ slowest ** np.arange(-first, 1.0) / abs(shifted[first])
+    return shifted[::-1], float(doubt)
 
 
 def from_polynomials(num: Real, den: Real) -> Block:
@@ -281,8 +305,15 @@ def from_polynomials(num: Real, den: Real) -> Block:
     kept = max(len(np.trim_zeros(den, "b")), len(num))
     samples, den = len(den) - kept, den[:kept]
     require_few_states(kept - 1)
+    if kept - 1 <= MAX_CHECKED_DEGREE and _about_one(den)[1] > 0.01:
+        warnings.warn(
+            "this discrete TransferFunction has lost its slow poles to rounding, so results with "
+            "it may be wrong; sample a state space instead: control.ss(sys).sample(dt)",
+            stacklevel=2,
+        )
     if kept - 1 <= MAX_SHIFTED_DEGREE:
-        a, b, c, d = statespace.balanced(statespace.companion(_about_one(num), _about_one(den)))
+        shifted = statespace.companion(_about_one(num)[0], _about_one(den)[0])
+        a, b, c, d = statespace.balanced(shifted)
         core = Dense(Matrices(a + np.eye(len(a)), b, c, d))
     else:
         core = Dense(statespace.companion(num, den))

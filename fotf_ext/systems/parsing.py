@@ -15,14 +15,18 @@ _STEP_WORK = 50
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺˙·⋅", "0123456789-+...")
 _LOOKALIKES = str.maketrans("−–—‐‑﹣－×·⋅∙∗÷⁄＋ˆ𝑠𝑒", "-------*****//+^se")
 _TOKEN = re.compile(
-    r"""(?P<space>\s+|\\[,;:! ]|\\left|\\right|\$|\u200b)
+    r"""(?P<space>\s+|\\[,;:! ]|\\left|\\right|\$|\u200b|;\s*\Z)
+    |(?P<bar>-{3,}|─+)
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<symbol>\*\*|[-+*/^()\[\]{}]|\\cdot|\\times)
     |(?P<name>\\?(?:exp|sqrt|[dt]?frac|pi)|[√π]|[sSe](?![a-df-rt-zA-Z_]))""",
     re.VERBOSE,
 )
 _RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+(?:[˙·⋅.][⁰¹²³⁴⁵⁶⁷⁸⁹]+)?")
-_LABEL = re.compile(r"[\s$]*[A-Za-z][\w{}]*\s*(?:\(\s*s\s*\)\s*)?=")
+_LABEL = re.compile(
+    r"(?:[\s$]*[A-Za-z][\w{}]*\s*(?:\(\s*s\s*\)\s*)?=)?(?:[A-Za-z\s-]{0,40}[Tt]ransfer function:)?"
+)
+_UPRIGHT_E = re.compile(r"\\(?:mathrm|text)\{e\}")
 _SYNONYMS = {"**": "^", "cdot": "*", "times": "*", "S": "s", "√": "sqrt", "π": "pi"}
 _SYNONYMS |= {"dfrac": "frac", "tfrac": "frac"}
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
@@ -90,6 +94,7 @@ class _Parser:
 
     def _scan(self) -> list[_Token]:
         plain = self.text.translate(_LOOKALIKES)
+        plain = _UPRIGHT_E.sub(lambda match: "e".ljust(len(match[0])), plain)
         label = _LABEL.match(plain)
         tokens, position = [], label.end() if label else 0
         while position < len(plain):
@@ -100,6 +105,8 @@ class _Parser:
                 self._unknown(position)
             elif match.lastgroup == "number":
                 tokens.append(_Token("number", position, self._number(match[0], position)))
+            elif match.lastgroup == "bar":
+                tokens.append(_Token("bar", position))
             elif match.lastgroup != "space":
                 word = match[0].lstrip("\\")
                 tokens.append(_Token(_SYNONYMS.get(word, word), position))
@@ -142,9 +149,28 @@ class _Parser:
 
     def whole(self) -> Ratio:
         result = self._sum()
+        if self._next.kind == "bar":
+            result = self._over_bar(result)
+        if self._next.kind == "bar":
+            self._fail(
+                "only one fraction bar can be read; write the rest with /", self._next.position
+            )
         if self._next.kind != "end":
             self._fail("this bracket closes nothing", self._next.position)
         return result
+
+    def _over_bar(self, above: Ratio) -> Ratio:
+        """A fraction as FOMCON and python-control print it. A delay may stand beside the bar."""
+        bar = self._take()
+        line_end = self.text.find("\n", bar.position)
+        below = next((i for i, token in enumerate(self.tokens) if token.position > line_end), -1)
+        if self.index < below < len(self.tokens) - 1:
+            self.tokens.insert(below, _Token("newline", line_end))
+            self.index += self._next.kind == "*"
+            above = self._apply(bar, Ratio.__mul__, above, self._adjacent())
+            if (token := self._take()).kind != "newline":
+                self._fail("only a factor can stand beside a fraction bar", token.position)
+        return self._apply(bar, Ratio.__truediv__, above, self._sum())
 
     def _sum(self) -> Ratio:
         total = self._product()
@@ -184,6 +210,9 @@ class _Parser:
     def _adjacent(self) -> Ratio:
         result = self._raised()
         while self._next.kind in _FACTOR_STARTS:
+            # A fraction copied from a PDF arrives as two lines, with its bar lost.
+            if "\n" in self.text[self.tokens[self.index - 1].position : self._next.position]:
+                self._fail("an operator is missing between two lines", self._next.position)
             result = self._apply(self._next, Ratio.__mul__, result, self._raised())
         return result
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from fotf_ext.systems import network, reduction, stepinfo
 from fotf_ext.systems.base import ExactResponse
+from fotf_ext.systems.callers import asked_by, no_simulation
 from fotf_ext.systems.checks import (
     Complex,
     Real,
@@ -107,6 +108,11 @@ class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
 
     def _output(self, t: float, x: Real, u: Real, params: Any) -> Real:
         return self._model.matrices.c @ x + self._model.direct * u
+
+    def _isstatic(self) -> bool:
+        if asked_by("_ideal_tfinal_and_dt"):
+            raise no_simulation("needs an array of time points for a SampledSystem")
+        return super()._isstatic()
 
     D = property(lambda self: np.array([[self._model.direct]]), doc="The direct feedthrough.")
 

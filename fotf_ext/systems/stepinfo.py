@@ -62,7 +62,7 @@ class _Trace:
         offsets = np.r_[0.0, log_grid(shortest / 1000, end)]
         self.times = np.unique(starts[:, None] + offsets)
         self.values = self(self.times)
-        self.size = abs(self.final) or abs(self.values).max()
+        self.size = abs(self.final) or abs(self.values).max() or 1.0
         while (
             abs(self(np.geomspace(end / 3, end, 100)) - self.final).max()
             > threshold / 4 * self.size

@@ -12,6 +12,7 @@ import numpy as np
 from fotf_ext.systems import asymptotes, conversion, reduction, responses, sampling, stepinfo
 from fotf_ext.systems.approximations import Approximation, require_approximation
 from fotf_ext.systems.base import ExactResponse
+from fotf_ext.systems.callers import asked_by, no_simulation
 from fotf_ext.systems.checks import (
     Complex,
     Real,
@@ -106,6 +107,20 @@ class FOTF(ExactResponse):
     den = _view("den", "coefficients")
     den_orders = _view("den", "orders")
     den_delays = _view("den", "delays")
+
+    @property
+    def nstates(self) -> None:
+        """None, as no finite state describes a fractional system."""
+        if asked_by("step_response", "impulse_response"):
+            raise no_simulation("cannot simulate an FOTF")
+
+    @nstates.setter
+    def nstates(self, count: None) -> None:
+        """python-control sets it on every system."""
+
+    def _isstatic(self) -> bool:
+        """python-control asks this only on its way to choosing time points."""
+        raise no_simulation("cannot simulate an FOTF")
 
     def __str__(self) -> str:
         return as_text(self._model)

@@ -26,6 +26,13 @@ x = 0.3 + 0.7j
         ("1/(s + 1) exp(-0.5*s)", np.exp(-x / 2) / (x + 1)),
         ("sqrt(s) + (2s)^0.5", x**0.5 + (2 * x) ** 0.5),
         (r"G(s) = \frac{2 e^{-s}}{s^{1.5} + 1}", 2 * np.exp(-x) / (x**1.5 + 1)),
+        (r"\frac{1}{s + 1}\mathrm{e}^{-2s};", np.exp(-2 * x) / (x + 1)),
+        ("s + 1\n-------\ns^{0.5}+2", (x + 1) / (x**0.5 + 2)),
+        ("s + 1 ------ s - 2", (x + 1) / (x - 2)),
+        (
+            "G =\nFractional-order transfer function:\n  3\n------ exp(-2*s)\n-2s^{0.5}+1\n",
+            3 * np.exp(-2 * x) / (1 - 2 * x**0.5),
+        ),
         ("14994s^{1.31}+6009.5s^{0.97}+1.69", 14994 * x**1.31 + 6009.5 * x**0.97 + 1.69),
     ],
 )
@@ -49,6 +56,9 @@ def test_reads(text, value):
         ("1/s(s + 1)", "ambiguous", 3),
         ("1/(s - s)", "division by zero", 1),
         ("1e999", "out of floating-point range", 0),
+        ("2\ns + 1", "missing between two lines", 2),
+        ("1\n---\ns\n---\n2", "one fraction bar", 8),
+        ("1\n--- + 2\ns", "expected a number", 6),
         ("print(1)", "unknown name", 0),
     ],
 )

@@ -87,6 +87,23 @@ def test_algebra_matches_python_control(seed):
     assert own.norm("inf") == approx(ct.linfnorm(ct.ss(a))[0])
 
 
+def test_the_closed_loop_formula_adds_no_poles():
+    plant, controller = ct.tf(1, [1, -1]).sample(DT), (4 + 1 / s**0.7).sample(DT)
+    closed = plant * controller / (1 + controller * plant)
+    assert closed.is_stable()
+    assert closed(1j) == approx(ct.feedback(plant * controller)(1j))
+    assert (2 * plant * controller / (1 + controller * plant))(1j) == approx(2 * closed(1j))
+
+
+@pytest.mark.filterwarnings("ignore::scipy.signal.BadCoefficients")
+def test_a_plant_that_polynomials_have_spoilt_draws_a_warning():
+    plant, controller = ct.tf(1, [1, 4, 6, 4, 1]), 1 + 0.3 / s**0.9
+    with pytest.warns(UserWarning, match="lost its slow poles"):
+        plant.sample(1e-4) * controller.sample(1e-4)
+    margins = ct.margin(ct.ss(plant).sample(1e-4) * controller.sample(1e-4))
+    assert margins == approx(ct.margin(plant * controller), rel=1e-3)
+
+
 def test_a_crossing_at_the_nyquist_frequency_is_a_gain_margin():
     gain, _, turn, _ = ct.margin(fo.SampledSystem(ct.tf(0.5, [1, -1], 0.1)))
     assert (gain, turn) == approx((4, np.pi / 0.1))

@@ -96,6 +96,19 @@ def test_a_delay_in_the_loop_matches_the_method_of_steps(alpha, gain):
     assert_allclose(loop.forced_response(times, 1).outputs, exact, atol=1e-7)
 
 
+def test_the_first_instants_after_a_delay_in_the_loop():
+    since = np.array([1e-9, 1e-6, 1e-3, 0.5])
+    outputs = ct.feedback(fo.delay(1) / (s**0.5 + 1)).step_response(1 + since).outputs
+    assert_allclose(outputs, 1 - erfcx(np.sqrt(since)), atol=1e-9)
+
+
+def test_a_slow_loop_around_a_delay_settles():
+    loop = ct.feedback(0.27 * fo.delay(280) / (8 * s**0.48 + 1))
+    info = loop.step_info()
+    settled = loop.step_response([info["SettlingTime"]]).outputs
+    assert abs(settled / (0.27 / 1.27) - 1) == pytest.approx(0.02)
+
+
 def test_a_neutral_loop_jumps_at_each_echo():
     outputs = ct.feedback(0.5 * fo.delay(1)).step_response([0.5, 1, 1.5, 2.5, 3.5]).outputs
     assert_allclose(outputs, [0, 0.5, 0.5, 0.25, 0.375], atol=1e-8)
@@ -118,6 +131,20 @@ def test_an_unsettled_system_has_no_step_figures():
     for system in (1 / s**0.5, 1 / (s**2.2 + 1)):
         assert math.isnan(system.step_info()["SettlingTime"])
         assert 2 < abs(system.step_response().outputs).max() < 1e4
+
+
+@pytest.mark.parametrize("gain", [0, -2])
+def test_a_static_gain(gain):
+    assert_allclose(fo.fotf(gain).step_response().outputs, gain)
+    assert fo.fotf(gain).step_info()["Peak"] == abs(gain)
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
+def test_fast_growth_keeps_its_relative_accuracy(scale):
+    system, times = 1 / (scale * s - 1), np.linspace(0, 300, 301)
+    assert_allclose(system.step_response(scale * times).outputs, np.expm1(times), rtol=1e-9)
+    outputs = system.forced_response(scale * times, times).outputs
+    assert_allclose(outputs, np.expm1(times) - times, rtol=1e-8)
 
 
 def test_step_info_on_given_times():
@@ -144,6 +171,8 @@ def test_a_direct_impulse_is_left_out_with_a_warning():
         (lambda: (s + 1).step_response(), "improper"),
         (lambda: (1 / fo.delay(1)).step_response(), "not causal"),
         (lambda: (1 / (s - 1)).step_response(1e4), "overflows"),
+        (lambda: ((s - 1) / (s**2 - 1)).step_response(100), "cancels an unstable pole"),
+        (lambda: ((s - 1) / (s**2 - 1)).forced_response(range(99), range(99)), "cancels"),
         (lambda: (1 / s).step_response([2, 1]), "rising"),
         (lambda: (1 / s).forced_response([0, 1, 3], [1, 1, 1]), "equally spaced"),
         (lambda: (1 / s).forced_response([0, 1, 2], [1, 1]), "2 values"),
