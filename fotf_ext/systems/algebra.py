@@ -53,7 +53,7 @@ class Algebra(ct.LTI):
         if self.dt and data.omega.max() * self.dt > np.pi * (1 + 1e-9):
             raise ValueError("the data go beyond this system's Nyquist frequency, pi/dt")
         values = operation(self._at_s(1j * data.omega), data.frdata[0, 0])
-        return ct.FrequencyResponseData(values, data.omega)
+        return ct.FrequencyResponseData(values, data.omega, dt=self.dt or data.dt)
 
     __add__, __radd__ = _both_ways(operator.add)
     __sub__, __rsub__ = _both_ways(operator.sub)

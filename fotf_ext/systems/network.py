@@ -23,6 +23,7 @@ from fotf_ext.systems.realisation import Matrices, require_few_states
 
 MAX_SHIFTED_DEGREE = 12
 MAX_CHECKED_DEGREE = 60
+MOST_DENSE_STATES = 150
 
 
 class Block(ABC):
@@ -46,7 +47,7 @@ class Block(ABC):
     @cached_property
     def transition(self) -> Any:
         """A, in the form that multiplies fastest: a long delay leaves it almost empty."""
-        return csr_array(self.matrices.a) if self.states > 150 else self.matrices.a
+        return csr_array(self.matrices.a) if self.states > MOST_DENSE_STATES else self.matrices.a
 
     @cached_property
     def poles(self) -> Complex:

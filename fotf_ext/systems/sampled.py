@@ -193,11 +193,11 @@ class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
 
     def step_response(self, timepts: Any = None, **options: Any) -> ct.TimeResponseData:
         """`control.step_response`, which here also takes a final time in seconds, or none."""
-        return ct.step_response(self, self._times(timepts), **options)
+        return ct.step_response(self._simulator(timepts), self._times(timepts), **options)
 
     def impulse_response(self, timepts: Any = None, **options: Any) -> ct.TimeResponseData:
         """`control.impulse_response`, which here also takes a final time in seconds, or none."""
-        return ct.impulse_response(self, self._times(timepts), **options)
+        return ct.impulse_response(self._simulator(timepts), self._times(timepts), **options)
 
     def step_info(
         self,
@@ -209,8 +209,16 @@ class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
         threshold, limits = stepinfo.checked_limits(SettlingTimeThreshold, RiseTimeLimits)
         if not self.is_stable():
             return dict(stepinfo.UNSETTLED)
-        response = self.step_response(self._times(timepts, threshold))
+        response = ct.step_response(self._simulator(timepts), self._times(timepts, threshold))
         return stepinfo.from_samples(response, self.dcgain(), threshold, limits)
+
+    def _simulator(self, timepts: Any) -> Any:
+        """A StateSpace runs several times faster, but would let times of the wrong step pass."""
+        if np.ndim(timepts) or self.nstates > network.MOST_DENSE_STATES:
+            return self
+        return ct.ss(
+            self.to_ss(), name=self.name, inputs=self.input_labels, outputs=self.output_labels
+        )
 
     def _times(self, timepts: Any, threshold: float = 0.02) -> Real:
         if timepts is None:

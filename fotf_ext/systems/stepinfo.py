@@ -15,7 +15,8 @@ from fotf_ext.systems.sweep import bisect, log_grid, summits
 from fotf_ext.systems.terms import Ratio
 from fotf_ext.systems.winding import growth_rate
 
-MAX_POINTS = 300_000
+MAX_POINTS = 100_000
+MAX_POINTS_TO_SHOW = 10_000  # a plot of more cycles than this follows would be a solid block
 LONGEST = 1e80
 UNSETTLED = dict.fromkeys(
     ["RiseTime", "SettlingTime", "SettlingMin", "SettlingMax", "Overshoot", "Undershoot"], math.nan
@@ -53,7 +54,7 @@ def _time_scales(ratio: Ratio) -> tuple[float, float]:
 class _Trace:
     """A settling step response, sampled so finely that straight lines follow it."""
 
-    def __init__(self, ratio: Ratio, threshold: float) -> None:
+    def __init__(self, ratio: Ratio, threshold: float, most: int = MAX_POINTS) -> None:
         self.final = dc_gain(ratio)
         shortest, longest = _time_scales(ratio)
         starts = np.unique(np.r_[0.0, ratio.num.delays])
@@ -72,16 +73,16 @@ class _Trace:
             self.times = np.union1d(self.times, log_grid(end, 10 * end))
             end *= 10
         self.values = self(self.times)
-        self._refine(min(1e-3, threshold / 10))
+        self._refine(min(1e-3, threshold / 10), most)
 
     def __call__(self, times: Real) -> Real:
         rank = np.argsort(times)
         return self.inverse(times[rank])[np.argsort(rank)]
 
-    def _refine(self, tolerance: float) -> None:
+    def _refine(self, tolerance: float, most: int) -> None:
         unsure = np.arange(len(self.times) - 1)
         while len(unsure):
-            if len(self.times) > MAX_POINTS:
+            if len(self.times) + len(unsure) > most:
                 raise EndlessError("the response rings for too many cycles to follow; give timepts")
             left, right = self.times[unsure], self.times[unsure + 1]
             # An uneven cut cannot fall in step with an oscillation.
@@ -185,7 +186,7 @@ def default_times(ratio: Ratio) -> Real:
             horizon = min(5 / growth, 200 * longest)
     else:
         try:
-            trace = _Trace(ratio, 0.02)
+            trace = _Trace(ratio, 0.02, MAX_POINTS_TO_SHOW)
         except EndlessError:
             return np.linspace(0, lead + 100 * longest, 5001)
         settled = trace.times[trace.last_outside(0.02) + 1]
