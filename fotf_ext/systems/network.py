@@ -273,7 +273,10 @@ def _alike(one: Block, other: Block) -> bool:
         orders = [(other.first, other.second), (other.second, other.first)]
         orders = orders[:1] if isinstance(one, Feedback) else orders
         return any(_alike(one.first, a) and _alike(one.second, b) for a, b in orders)
-    return isinstance(one, Delay) or all(map(np.array_equal, one.matrices, other.matrices))
+    if isinstance(one, Delay):
+        return True
+    pairs: Any = zip(one.matrices, other.matrices, strict=True)
+    return all(np.array_equal(*pair) for pair in pairs)
 
 
 def _about_one(coefficients: Real) -> tuple[Real, float]:

@@ -26,6 +26,7 @@ _RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+(?:[˙·⋅.][⁰¹
 _LABEL = re.compile(
     r"(?:[\s$]*[A-Za-z][\w{}]*\s*(?:\(\s*s\s*\)\s*)?=)?(?:[A-Za-z\s-]{0,40}[Tt]ransfer function:)?"
 )
+_SHORT_BAR = re.compile(r"^[ \t]*--?[ \t\r]*$", re.MULTILINE)  # as in 1/s, printed on three lines
 _UPRIGHT_E = re.compile(r"\\(?:mathrm|text)\{e\}")
 _SYNONYMS = {"**": "^", "cdot": "*", "times": "*", "S": "s", "√": "sqrt", "π": "pi"}
 _SYNONYMS |= {"dfrac": "frac", "tfrac": "frac"}
@@ -95,6 +96,7 @@ class _Parser:
     def _scan(self) -> list[_Token]:
         plain = self.text.translate(_LOOKALIKES)
         plain = _UPRIGHT_E.sub(lambda match: "e".ljust(len(match[0])), plain)
+        plain = _SHORT_BAR.sub(lambda match: match[0].replace("-", "─"), plain)
         label = _LABEL.match(plain)
         tokens, position = [], label.end() if label else 0
         while position < len(plain):

@@ -28,6 +28,8 @@ x = 0.3 + 0.7j
         (r"G(s) = \frac{2 e^{-s}}{s^{1.5} + 1}", 2 * np.exp(-x) / (x**1.5 + 1)),
         (r"\frac{1}{s + 1}\mathrm{e}^{-2s};", np.exp(-2 * x) / (x + 1)),
         ("s + 1\n-------\ns^{0.5}+2", (x + 1) / (x**0.5 + 2)),
+        ("1\n-\ns", 1 / x),
+        ("s + 1\n - s^2", x + 1 - x**2),
         ("s + 1 ------ s - 2", (x + 1) / (x - 2)),
         (
             "G =\nFractional-order transfer function:\n  3\n------ exp(-2*s)\n-2s^{0.5}+1\n",

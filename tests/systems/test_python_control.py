@@ -93,6 +93,7 @@ def test_no_row_of_the_tables_is_passed_over():
     assert len(ROWS) == len(re.findall(r"^\|.*\| (?:right|raises) \|", PAGE, re.MULTILINE)) > 30
 
 
+@pytest.mark.filterwarnings("ignore:Attempting to set identical")
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_other_function_raises(kind):
     system = KINDS[kind](plain(kind))
