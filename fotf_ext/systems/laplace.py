@@ -96,7 +96,9 @@ class _Line:
         def by_echo(omega: Real) -> tuple[Complex, Real]:
             return self.echoes(np.log(self.sigma + 1j * omega), power)
 
-        edges, start = np.r_[0.0, clearance * 2.0 ** np.arange(-1, 57)], self.echoes.start
+        start = self.echoes.start
+        octaves = max(57, math.log2(1 + start / clearance) + 4)
+        edges = np.r_[0.0, clearance * 2.0 ** np.arange(-1, octaves)]
         self.high = Panels(by_echo, np.r_[start, edges[edges > 1.2 * start]], clearance / 4)
         self.low = None
         if start:

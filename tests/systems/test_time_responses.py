@@ -109,6 +109,12 @@ def test_a_slow_loop_around_a_delay_settles():
     assert abs(settled / (0.27 / 1.27) - 1) == pytest.approx(0.02)
 
 
+def test_a_delay_is_forgotten_in_a_very_slow_tail():
+    plant = 1.5 / (s**0.1 + 1)
+    delayed, prompt = ct.feedback(fo.delay(1) * plant), ct.feedback(plant)
+    assert_allclose(*(loop.step_response([1e20, 1e30]).outputs for loop in (delayed, prompt)))
+
+
 def test_a_neutral_loop_jumps_at_each_echo():
     outputs = ct.feedback(0.5 * fo.delay(1)).step_response([0.5, 1, 1.5, 2.5, 3.5]).outputs
     assert_allclose(outputs, [0, 0.5, 0.5, 0.25, 0.375], atol=1e-8)
