@@ -1,7 +1,7 @@
 # ruff: noqa: F821  (the names are the notebook's)
-from pytest import approx
+import pytest
 
-assert [phase_error[order][0] for order in (2, 3, 5, 8, 12)] == approx([3] * 5, abs=0.5)
+assert [phase_error[order][0] for order in (2, 3, 5, 8, 12)] == pytest.approx([3] * 5, abs=0.5)
 assert phase_error[1][2] > phase_error[1][1] > phase_error[1][0]
 assert max(phase_error[5][1:]) < 0.5
 assert abs(margin_error[3]) < 0.5

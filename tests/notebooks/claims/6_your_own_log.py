@@ -1,5 +1,5 @@
 # ruff: noqa: F821  (the names are the notebook's)
-from pytest import approx
+import pytest
 
 assert len(data) == len(t)
 assert len(data.warnings) == 2
@@ -8,7 +8,7 @@ relative = widths / bars["estimate"]
 assert widths["phase_margin"] < 2.5
 assert relative["gain_margin"] > 10 * relative["phase_margin"]
 assert relative[list(design.params)].idxmax() == "kd"
-assert design.phase_margin == approx(truth["phase_margin"], abs=2)
+assert design.phase_margin == pytest.approx(truth["phase_margin"], abs=2)
 assert table["overshoot_spread"][:2].max() < 2 < table["overshoot_spread"][2:].min()
 assert (table["achieved_crossover"] < table["crossover"])[2:].all()
 assert [each.stability for each in candidates.values()] == ["stable", "undetermined", "unstable"]
