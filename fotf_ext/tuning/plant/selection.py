@@ -68,6 +68,14 @@ def select(record: Record, starts: Sequence[Start]) -> Pool:
         if start.y0 is None or replace(start, y0=None) not in starts:
             pool.add(_first_guesses(record, start))
     pool.improve(60)
+    # A far-fetched start has more freedom, and may lead only because the plain one was not pursued.
+    winner = pool.ranked[0][1].start
+    plain = [start for start in starts if not start.transient and start.penalty < winner.penalty]
+    if plain:
+        second = Pool(record, plain)
+        second.add(form for _, form in pool.ranked if form.start in plain)
+        second.improve(30)
+        pool.add(form for _, form in second.plausible)
     return pool
 
 
