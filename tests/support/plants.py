@@ -180,3 +180,7 @@ def random_plant(seed):
 def coloured(rng, samples, pole):
     """Noise of unit variance with one pole."""
     return lfilter([np.sqrt(1 - pole**2)], [1, -pole], rng.standard_normal(samples))
+
+
+def named(name):
+    return next(plant for plant in PLANTS if plant.name == name)

@@ -1,0 +1,96 @@
+"""Saved designs. `saved/` holds a file of each format version, which must open for good."""
+
+import json
+import os
+from pathlib import Path
+
+import control as ct
+import numpy as np
+import pytest
+from paper import EXAMPLE_2
+from plants import named
+
+import fotf_ext as fo
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+VERSION_1 = Path(__file__).parent / "saved" / "version_1.json"
+s = fo.fotf("s")
+
+
+def lead(k, order):
+    return k * (1 + 2 * s**order) / (1 + 0.1 * s**order) * (1 + 0.002 / s)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"structure": "fopid", "dead_time": "auto"},
+        {"structure": "fopi", "gain_range": (0.7, 1.3), "approximation": fo.Matsuda()},
+        {"structure": lead, "bounds": {"k": (-50, -1), "order": (0.2, 1)}},
+    ],
+)
+def test_round_trip(arguments, tmp_path):
+    plant = named("negative delay")
+    est = fo.IsoIDFRIT(phase_margin=60, crossover=plant.crossover, random_state=0, **arguments)
+    design = est.fit(plant.record("stairs")).design_
+    design.save(tmp_path / "a.json")
+    loaded = fo.load_design(tmp_path / "a.json")
+    for name in "ABCD":
+        matrices = (getattr(d.controller.to_ss(), name).tobytes() for d in (design, loaded))
+        assert len(set(matrices)) == 1
+    runs = [
+        list(map(fo.RealTimeController(d.controller).update, [1] * 9, range(9)))
+        for d in (design, loaded)
+    ]
+    assert runs[0] == runs[1]
+    assert (loaded.summary(), str(loaded.fotf)) == (design.summary(), str(design.fotf))
+    np.testing.assert_array_equal(
+        loaded.step_response(1.2).outputs, design.step_response(1.2).outputs
+    )
+    loaded.save(tmp_path / "b.json")
+    assert (tmp_path / "b.json").read_bytes() == (tmp_path / "a.json").read_bytes()
+
+
+def test_version_1_opens_whole():
+    design = fo.load_design(VERSION_1)
+    assert design.params == pytest.approx({"kp": 0.88086, "ki": 3.8808, "lam": 0.47498}, rel=1e-4)
+    assert (design.structure, design.stability, design.dt) == ("fopi", "stable", 0.01)
+    assert design.approximation == EXAMPLE_2.approximation
+    true = ct.margin(EXAMPLE_2.plant * design.controller)[1::2]
+    assert true == pytest.approx((60.1370, 12.0546), rel=1e-4)
+    assert (design.phase_margin, design.crossover) == pytest.approx(true, rel=1e-4)
+
+
+def test_a_reformatted_file_opens(tmp_path):
+    text = json.dumps(json.loads(VERSION_1.read_bytes()), indent=4, sort_keys=True)
+    (tmp_path / "d.json").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    assert fo.load_design(tmp_path / "d.json").params == fo.load_design(VERSION_1).params
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[: len(text) // 2], "damaged"),
+        (lambda text: "", "damaged"),
+        (lambda text: text.replace('"kp": 0.88', '"kp": 8.80'), "edited"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2, newer"),
+        (lambda text: "[1, 2]", "not a saved design"),
+        (lambda text: "[" * 100_000, "not a saved design"),
+    ],
+)
+def test_damage_is_named(damage, message, tmp_path):
+    (tmp_path / "d.json").write_text(damage(VERSION_1.read_text()))
+    with pytest.raises(ValueError, match=message):
+        fo.load_design(tmp_path / "d.json")
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError("No space left on device")
+
+    (tmp_path / "d.json").write_text("old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="No space"):
+        fo.load_design(VERSION_1).save(tmp_path / "d.json")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("d.json", "old")]
