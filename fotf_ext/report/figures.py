@@ -100,11 +100,11 @@ def step_plot(
         bounded.append(wanted.outputs)
     for index, gain in enumerate(gains):
         response, overshoot = getattr(design, method)(gain, duration), design.overshoot(gain)
-        note = f": {overshoot:.1f} % overshoot" if signal == "output" else ""
+        note = f": {overshoot:.1f} % overshoot" if signal == "output" and overshoot >= 0 else ""
         note = ": unstable" if np.isinf(overshoot) else note
         values = np.where(abs(response.outputs) < 1e100, response.outputs, np.nan)
         ax.plot(*thinned(response.time, values), **line(index), label=f"gain × {gain:g}{note}")
-        bounded.append(values if np.isfinite(overshoot) else values[: len(values) // 10])
+        bounded.append(values[: len(values) // 10] if np.isinf(overshoot) else values)
     if any(len(values) < len(response.time) for values in bounded):
         low, high = np.clip(np.nanpercentile(np.concatenate(bounded), [0, 100]), -1e9, 1e9)
         low, high = (max(low, -1), min(high, 2)) if signal == "output" else (low, high)
@@ -139,7 +139,7 @@ def loop_plot(design: Design, ax: Any = None) -> Any:
         bottom.semilogx(omega, phase, **style)
     top.axhline(0, **GUIDE)
     bottom.axhline(-180, **GUIDE)
-    mark = {"color": "#d55e00", "linewidth": 2, "marker": "_"}
+    mark = {"color": "#d55e00", "linewidth": 2, "linestyle": "-", "marker": "_"}
     if np.isfinite(design.crossover):
         text = f"phase margin {design.phase_margin:.1f}° at {design.crossover:.3g} rad/s"
         bottom.plot([centre] * 2, [-180, design.phase_margin - 180], **mark, label=text)
@@ -217,7 +217,7 @@ def convergence_plot(estimator: Estimator, ax: Any = None) -> Any:
     history, ax = estimator.history_, axes_or_new(ax)
     ax.semilogy(np.arange(1, len(history) + 1), history, **line(1), marker="o", markersize=3)
     ax.xaxis.get_major_locator().set_params(integer=True)
-    label_axes(ax, "Step of the search (swarm, then least squares)", "Lowest cost so far")
+    label_axes(ax, "Step of the search (swarm, then least squares)", "Lowest estimated loss")
     return ax
 
 

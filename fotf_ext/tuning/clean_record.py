@@ -34,7 +34,7 @@ def clean_record(
     if np.std(estimate.residual) <= 10 * ROUNDING * np.std(data.y):
         # The step experiment is the same to rounding, and unlike a PRBS it can be deconvolved.
         return estimate.response.step_record(length or len(u)), "The record has no noise."
-    if estimate.at_rest and not estimate.spikes and _is_smooth(u, y):
+    if estimate.at_rest and not (estimate.spikes or estimate.distortion) and _is_smooth(u, y):
         return (u, y), "The record has no noise."
     enough = int(max(_ENOUGH_SAMPLES, _ENOUGH_SPAN / (crossover * data.dt)))
     noise = 100 * np.std(estimate.residual) / np.ptp(estimate.record.y - estimate.residual)

@@ -135,6 +135,8 @@ class Design:
     def overshoot(self, gain: float = 1.0) -> float:
         """The step response's overshoot in per cent; infinite if the loop is unstable.
 
+        It is NaN if the output returns to zero.
+
         Parameters
         ----------
         gain : float
@@ -208,7 +210,8 @@ class Design:
         omega = np.unique(omega[(omega >= lowest) & (omega <= highest)])
         # python-control interpolates by splines, which nearly equal frequencies would upset.
         omega = omega[np.append(True, np.diff(omega) > 1e-7 * omega[1:])]
-        return control.frd(loop(1j * omega), omega, dt=self.dt, smooth=True, name="loop")
+        # With a sample time, python-control could not evaluate it at other frequencies.
+        return control.frd(loop(1j * omega), omega, dt=None, smooth=True, name="loop")
 
     def _at(self, gain: float) -> SampledLoop:
         gain = as_number(gain, "gain")

@@ -14,7 +14,7 @@ from fotf_ext.tuning.space import Space
 MOST_RELATIVE_ERROR = 0.1
 # Radians of the crossover frequency that a record must span: one period.
 SHORTEST_SPAN = 2 * np.pi
-_MOST_MISFIT = 0.15
+_MOST_MISFIT, _MOST_CURVATURE = 0.15, 0.05
 PHASE_TOLERANCE, CROSSOVER_TOLERANCE = 5.0, 0.15
 
 
@@ -33,6 +33,11 @@ def assumptions(estimate: PlantEstimate) -> Iterator[str]:
     yield f"The plant was {state} ({source})."
     if estimate.spikes:
         yield f"Lone spikes in the output are faults of measurement; {estimate.spikes} were found."
+    if estimate.distortion is not None:
+        yield (
+            f"A drift of {estimate.distortion.drift[-1]:.2g} and a nonlinear part of "
+            f"{100 * estimate.curvature:.2g} % were set aside: the design is for the mean gain."
+        )
     if not estimate.noise_free:
         yield "The plant has no sharp resonance that hides below the record's noise."
 
@@ -40,7 +45,7 @@ def assumptions(estimate: PlantEstimate) -> Iterator[str]:
 def record_warnings(estimate: PlantEstimate, crossover: float) -> Iterator[str]:
     if estimate.unexcited:
         yield (
-            "The record is poorly excited: it is from a closed loop whose set-point never moves, "
+            "The record is poorly excited: it looks like a loop whose set-point never moves, "
             "so it may show the old controller and not the plant. Record a step of the set-point "
             "or, if the loop started from rest, give u0, y0 and at_rest."
         )
@@ -63,16 +68,16 @@ def record_warnings(estimate: PlantEstimate, crossover: float) -> Iterator[str]:
             f"The output clips at {estimate.clipped_at:.6g}. Record with a smaller input, or "
             "select a window in which it stays in range."
         )
-    if estimate.misfit > _MOST_MISFIT:
+    if estimate.misfit > _MOST_MISFIT or estimate.curvature > _MOST_CURVATURE:
         yield (
             f"A linear response explains the record badly: beyond white noise, it misses "
             f"{100 * estimate.misfit:.0f} % of the output's variation. Look for nonlinearity, "
             "drift or a disturbance, and record smaller moves around one operating point."
         )
-    if estimate.response.unstable_poles:
+    if estimate.response.unstable_poles and not estimate.unexcited:
         yield (
-            "The record shows an open-loop unstable plant, so too low a gain is as dangerous as "
-            "too high a one. Check the verdict over the gains you expect, with gain_range."
+            "An open-loop unstable plant explains the record best. If yours is one, too low a gain "
+            "is as dangerous as too high a one: set gain_range. If not, the record misleads."
         )
 
 

@@ -178,7 +178,7 @@ class Estimator(ABC):
 
     @property
     def history_(self) -> tuple[float, ...]:
-        """The lowest cost after each step of the search; infinite until a stable loop is met."""
+        """A quick estimate of the lowest loss after each step of the search."""
         return self._require_fitted()[1].history
 
     def __repr__(self) -> str:

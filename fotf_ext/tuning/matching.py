@@ -67,4 +67,9 @@ def best_match(matching: Matching, rng: np.random.Generator) -> tuple[Outcome, t
     outcomes += [Outcome(starts[0], cost_at(matching, starts[0]))]
     unstable = surrogate(np.array([outcome.point for outcome in outcomes]))[1] >= UNSTABLE
     best = min(zip(unstable, outcomes, strict=True), key=lambda pair: (pair[0], pair[1].cost))[1]
+    endless = Surrogate(matching.problem, endless=True)
+    if endless(best.point[None])[1][0] >= UNSTABLE:
+        point = explore(endless, endless.guesses(), rng)[0][0]
+        if endless(point[None])[1][0] < UNSTABLE:
+            best = Outcome(point, cost_at(matching, point))
     return best, tuple(float(cost) if cost < UNSTABLE else np.inf for cost in history)

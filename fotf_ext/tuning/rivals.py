@@ -1,7 +1,7 @@
 """Classic FRIT and VRFT, on the same structures, search and `Design` as Iso-IDFRIT."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from fotf_ext.systems.approximations import Approximation
 from fotf_ext.tuning.arrays import Real
 from fotf_ext.tuning.estimator import Estimator
 from fotf_ext.tuning.powers import Powers
-from fotf_ext.tuning.problem import Problem, Solution
+from fotf_ext.tuning.problem import Problem, Solution, Task
 from fotf_ext.tuning.regressed import Regressed
+from fotf_ext.tuning.sampled_loop import SampledLoop
 from fotf_ext.tuning.search import explore, polish
 from fotf_ext.tuning.series import Circle
 from fotf_ext.tuning.specification import Specification
@@ -68,6 +69,12 @@ class _Classic(Estimator):
 
     def _loss(self, problem: Problem, params: Params) -> float:
         return self._objective(problem).loss(as_batch(params))
+
+    def _warnings(self, task: Task, loop: SampledLoop, loss: float) -> Iterable[str]:
+        missed = list(super()._warnings(task, loop, loss))
+        if missed and self.denoise != "auto" and not task.estimate.noise_free:
+            missed.append('Noise biases this method\'s loss. Try denoise="auto", or IsoIDFRIT.')
+        return missed
 
     def _objective(self, problem: Problem) -> Regressed:
         circle = Circle(problem.horizon, problem.dt)

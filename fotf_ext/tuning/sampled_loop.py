@@ -106,6 +106,8 @@ class SampledLoop:
         """In per cent of the final value, over `length` samples or as long as the peak may take."""
         closed, controller = self.simulator(self._long_enough(length))
         static = self.contour[1][0].real
+        if abs(static) < 1e-9:
+            return np.nan
         with np.errstate(all="ignore"):
             return percent_overshoot(closed.output(controller), static / (1 + static))
 

@@ -21,6 +21,16 @@ def shown_gains(design: Design) -> list[float]:
     return sorted({1.0, *(design.gain_range or (0.5, 1.5))})
 
 
+def overshoot_text(percent: float) -> str:
+    return (
+        "unstable"
+        if np.isinf(percent)
+        else "undefined"
+        if np.isnan(percent)
+        else f"{percent:.1f} %"
+    )
+
+
 def parameter_figures(design: Design) -> list[tuple[str, str]]:
     """Labels and values of what defines the controller."""
     rows = [("Structure", design.structure), ("Sample time", f"{design.dt:.6g} s")]
@@ -31,7 +41,7 @@ def loop_figures(design: Design) -> list[tuple[str, str]]:
     """Labels and values, with units, of what the record predicts."""
     wanted, gains = design._reference, shown_gains(design)
     overshoots = [design.overshoot(gain) for gain in gains]
-    listed = ", ".join("unstable" if np.isinf(value) else f"{value:.1f} %" for value in overshoots)
+    listed = ", ".join(map(overshoot_text, overshoots))
     crosses = np.isfinite(design.crossover)
     margin = f"{design.phase_margin:.2f}°" if crosses else "none"
     crossover = f"{design.crossover:.5g} rad/s" if crosses else "none"

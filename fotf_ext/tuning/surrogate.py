@@ -20,10 +20,14 @@ UNSTABLE = 1e12
 
 
 class Surrogate:
-    def __init__(self, problem: Problem) -> None:
+    """`endless` looks far beyond the record's end, and so sees the slowest instabilities too."""
+
+    def __init__(self, problem: Problem, endless: bool = False) -> None:
         plant, dt = problem.plant, problem.dt
         self._space = problem.space
         decay = max(0.7 / (problem.horizon * dt), 1e-3 * problem.reference.crossover)
+        if endless:
+            decay = min(decay / 30, 3e-3 * problem.reference.crossover)
         omega = frequency_grid(decay / 4, dt, plant.poles - decay, per_decade=20)
         omega = np.concatenate([[0.0], omega])
         s = decay + 1j * omega

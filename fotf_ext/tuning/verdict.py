@@ -56,6 +56,16 @@ def judge_over(estimate: PlantEstimate, loop: SampledLoop, gains: Sequence[float
         if verdict.stability not in (STABLE, worst.stability):
             reason = f"at {gain:.3g} times the plant's gain, {verdict.reason}"
             worst = Verdict(verdict.stability, reason)
+    if worst.stability == STABLE and estimate.curvature:
+        # A curve's slope varies several times as much as the curve departs from a line.
+        factor = 1 + 4 * estimate.curvature
+        ends = min([1.0, *gains]) / factor, max([1.0, *gains]) * factor
+        if any(judge(estimate, replace(loop, gain=end)).stability != STABLE for end in ends):
+            return Verdict(
+                UNDETERMINED,
+                f"the plant is nonlinear, and its gain may be {factor:.2g} times higher or lower "
+                "at some levels. Record smaller moves around the operating point",
+            )
     if gains and worst.stability == STABLE:
         span = f"; so it is from {min(gains):.3g} to {max(gains):.3g} times the plant's gain"
         return Verdict(STABLE, worst.reason + span)
@@ -105,7 +115,7 @@ def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
 
 def _overall(clearance: Real | float, handicap: Real | float) -> Real:
     """Standard deviations from the best explanation, by way of a rival."""
-    return np.sqrt(np.square(clearance) + _HANDICAP_WEIGHT * handicap)
+    return np.hypot(clearance, np.sqrt(_HANDICAP_WEIGHT * handicap))
 
 
 def _doubt_about_record(estimate: PlantEstimate, loop: SampledLoop) -> str | None:

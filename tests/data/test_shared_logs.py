@@ -1,14 +1,10 @@
 """Measured logs from public repositories, against the values in their manifest."""
 
-import json
-from pathlib import Path
-
 import pytest
+from measured import LOGS, MANIFEST
 
 from fotf_ext.data import read_experiment
 
-LOGS = Path(__file__).parents[3] / "shared" / "logs"
-MANIFEST = json.loads((LOGS / "manifest.json").read_text("utf-8")) if LOGS.is_dir() else []
 STATE_NO_TIME = {"daisy_dryer.mat", "quanser_qube_closed.tdms"}
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -1,4 +1,4 @@
-"""Measured logs, kept beside the checkout as their licences do not allow a copy here."""
+"""Measured logs, which are kept beside the checkout and not in it."""
 
 import json
 from pathlib import Path

@@ -95,3 +95,16 @@ def test_gain_range_halves_the_papers_spread(example, structure, most):
     assert np.ptp(overshoots) <= most
     assert margin == pytest.approx(example.phase_margin, abs=3)
     assert crossover == pytest.approx(example.crossover, rel=0.03)
+
+
+@pytest.mark.parametrize("offset", [0, 20])
+@pytest.mark.parametrize("noise", [0.001, 0.01])
+@pytest.mark.parametrize(("example", "structure"), [(EXAMPLE_1, "fopid"), (EXAMPLE_2, "fopi")])
+def test_the_old_controller_is_not_taken_for_the_plant(example, structure, noise, offset):
+    """With noise added afterwards, y = 1 − u explains the record as well as the plant does."""
+    data = example.data
+    y = data.y + offset + noise * np.random.default_rng(1).standard_normal(len(data))
+    design = example.estimator(structure, bounds=None).fit(data.replace(y=y)).design_
+    assert design.y0 == pytest.approx(offset, abs=0.03)
+    margin, crossover = ct.margin(example.plant * design.controller)[1::2]
+    assert (margin, crossover) == pytest.approx((example.phase_margin, example.crossover), 0.05)

@@ -157,3 +157,19 @@ def test_an_unrelated_output_is_refused():
 def test_records_that_say_nothing(u, y, message):
     with pytest.raises(ValueError, match=message):
         fo.IsoIDFRIT("pi", 60, 1).fit(fo.Experiment(u, y, 0.1))
+
+
+@pytest.mark.parametrize("kind", ["stairs", "prbs"])
+def test_drift_is_not_taken_for_dynamics(kind):
+    plant = named("delay, two lags")
+    data = plant.record(kind)
+    design = on_target(plant, data.replace(y=data.y + plant.gain * np.linspace(0, 0.5, SAMPLES)))
+    assert "A drift of 0.0005 " in " ".join(design.assumptions)
+
+
+def test_a_curved_characteristic_gives_the_mean_gain_and_a_warning():
+    plant = named("one lag")
+    data = plant.record("stairs")
+    design = tune(plant, data.replace(y=2 * np.sqrt(data.y - 5.9)))  # slope 0.7 to 3
+    assert "explains the record badly" in " ".join(design.warnings)
+    assert design.params["kp"] == pytest.approx(tune(plant, data).params["kp"], rel=0.25)

@@ -87,7 +87,7 @@ def test_damage_is_named(damage, message, tmp_path):
 
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     def full(*_):
-        raise OSError("No space left on device")
+        raise OSError(28, "No space left on device")
 
     (tmp_path / "d.json").write_text("old")
     monkeypatch.setattr(os, "fsync", full)

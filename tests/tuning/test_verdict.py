@@ -47,6 +47,8 @@ def test_figures_match_the_true_loop(est):
     assert design.phase_slope == pytest.approx(np.diff(ends)[0] / -np.log10(0.99**2), abs=3)
     from_loop = ct.margin(design.loop)
     assert (*from_loop[:2], from_loop[3]) == pytest.approx(found[:3], rel=1e-3)
+    at_crossover = ct.frequency_response(design.loop, [design.crossover])
+    assert at_crossover.magnitude == pytest.approx(1, rel=1e-4)
     assert ct.bode_plot(design.loop).axes.shape == (2, 1)
 
 
@@ -103,7 +105,8 @@ def test_each_warning_has_its_cause():
     assert "too short" in warnings_of(step.window(0, 300 * PLANT.dt))
     assert "poorly excited" in warnings_of(PLANT.record("step", 0.1), 10 * PLANT.crossover)
     assert "clips at 0.0076" in warnings_of(stairs.replace(y=np.minimum(stairs.y, level)))
-    assert "explains the record badly" in warnings_of(stairs.replace(y=(stairs.y - 7e-3) ** 3))
+    disturbed = stairs.replace(y=stairs.y + 6e-4 * (np.arange(SAMPLES) > 900))
+    assert "explains the record badly" in warnings_of(disturbed)
     assert "on a bound: kp = 100" in warnings_of(step, bounds={"kp": (0, 100)})
     assert "Noise dominates" in warnings_of(stairs, denoise=None)
 
@@ -111,3 +114,9 @@ def test_each_warning_has_its_cause():
 def test_fit_issues_the_warnings():
     with pytest.warns(UserWarning, match="on a bound: lam = 0.5"):
         EXAMPLE_2.estimator("fopi", bounds={"lam": (0.5, 1)}).fit(EXAMPLE_2.data)
+
+
+def test_a_loop_with_no_gain_has_no_overshoot(est):
+    design = est.evaluate({"kp": 0, "ki": 0})
+    assert np.isnan(design.overshoot())
+    assert "undefined, undefined" in design.summary()

@@ -8,7 +8,9 @@ import numpy as np
 from fotf_ext.data.checks import require_informative
 from fotf_ext.data.experiment import Experiment
 from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.plant.distortion import Distortion, can_show_distortion, find_distortion
 from fotf_ext.tuning.plant.exact import exact_fit
+from fotf_ext.tuning.plant.forms import Form
 from fotf_ext.tuning.plant.long_records import VIEW_LENGTH, select_on_view
 from fotf_ext.tuning.plant.noise import (
     WHITE,
@@ -18,7 +20,8 @@ from fotf_ext.tuning.plant.noise import (
     spikes_in,
     whitening_filter,
 )
-from fotf_ext.tuning.plant.regression import Form, Projection, Record
+from fotf_ext.tuning.plant.priors import answers_at_once
+from fotf_ext.tuning.plant.regression import Projection, Record
 from fotf_ext.tuning.plant.response import PlantResponse
 from fotf_ext.tuning.plant.sections import INTEGRATOR
 from fotf_ext.tuning.plant.selection import select, with_coloured_noise
@@ -30,6 +33,8 @@ MOST_SAMPLES = 5_000_000
 # A misfit below this share of the output's deviation is not worth a pole.
 _NEGLIGIBLE = 1e-4
 _MOST_RIVALS = 5
+# Longer records hold so many moves that no linear response can mimic a distortion.
+_LONGEST_RETRY = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +43,7 @@ class PlantEstimate:
 
     `explanations` and `forms` run from the best to the least plausible. `residual` is what the
     best leaves of the output, and `record` holds the noise filter that they were fitted with. Both
-    leave out `spikes` lone samples.
+    leave out `spikes` lone samples, and the `distortion`.
     """
 
     data: Experiment
@@ -48,6 +53,7 @@ class PlantEstimate:
     y0: float
     residual: Real
     spikes: int = 0
+    distortion: Distortion | None = None
 
     @property
     def response(self) -> PlantResponse:
@@ -74,7 +80,8 @@ class PlantEstimate:
 
     @property
     def noise_free(self) -> bool:
-        return bool(np.std(self.residual) < _NEGLIGIBLE * np.std(self.data.y))
+        exact = np.std(self.residual) < _NEGLIGIBLE * np.std(self.data.y)
+        return bool(exact) and self.distortion is None
 
     def relative_error(self, omega: Real) -> Real:
         """The standard deviation of the frequency response, as a share of its size."""
@@ -86,6 +93,9 @@ class PlantEstimate:
         """Whether the record shows a loop left to itself, where −1/C fits as well as the plant."""
         start = self.forms[0].start
         stepped = not start.transient and start.u0 == (self.data.u0 or 0.0)
+        weights = list(self.response.weights)
+        if start.relaxing and answers_at_once(self.forms[0], weights, len(self.data)):
+            return True
         return not stepped and is_feedback_alone(self.data)
 
     @cached_property
@@ -97,7 +107,13 @@ class PlantEstimate:
         """The residual that is not white noise, as a share of the output's deviation."""
         noise = max(roughness(self.residual), quantum(self.data.y) / 2)
         excess = np.mean(self.residual**2) - noise**2 * (1 + 8 / np.sqrt(len(self.data)))
-        return float(np.sqrt(max(excess, 0.0)) / np.std(self.data.y))
+        return float(np.hypot(np.sqrt(max(excess, 0.0)) / np.std(self.data.y), self.curvature))
+
+    @property
+    def curvature(self) -> float:
+        """The output's nonlinear part, as a share of its deviation."""
+        curvature = 0.0 if self.distortion is None else np.std(self.distortion.curvature)
+        return float(curvature / np.std(self.data.y))
 
 
 def estimate_plant(data: Experiment) -> PlantEstimate:
@@ -112,19 +128,53 @@ def estimate_plant(data: Experiment) -> PlantEstimate:
             f"{problem} samples: the record has {len(data):,} and tuning takes "
             f"{FEWEST_SAMPLES} to {MOST_SAMPLES:,}; {remedy}"
         )
-    estimate = _search(data)
+    # Rounding to a converter's steps is an error even where it repeats and so looks predictable.
+    floor = _NEGLIGIBLE**2 * float(np.var(data.y)) + quantum(data.y) ** 2 / 12
+    estimate = _search(data, floor)
     spikes = spikes_in(estimate.residual, data.u, data.y)
     if spikes.any():
-        estimate = _search(data.replace(y=data.y - spikes))
+        estimate = _search(data.replace(y=data.y - spikes), floor)
         estimate = replace(estimate, data=data, spikes=int(np.count_nonzero(spikes)))
     if not estimate.noise_free:
         _require_related(estimate)
-    return estimate
+    return _without_distortion(estimate)
 
 
-def _search(data: Experiment) -> PlantEstimate:
-    # Rounding to a converter's steps is an error even where it repeats and so looks predictable.
-    floor = _NEGLIGIBLE**2 * float(np.var(data.y)) + quantum(data.y) ** 2 / 12
+def _without_distortion(estimate: PlantEstimate) -> PlantEstimate:
+    """The estimate from the output less its distortion, if that explains the record better."""
+    data, record, form = estimate.data, replace(estimate.record, taps=WHITE), estimate.forms[0]
+    plain = len(estimate.record.taps) == 1 and form.zeros == 0 and form.order < 5
+    if (
+        plain
+        or estimate.noise_free
+        or len(data) > _LONGEST_RETRY
+        or not can_show_distortion(data.u)
+    ):
+        return estimate
+    start = min(
+        possible_starts(data),
+        key=lambda start: (start.y0 is not None, start.penalty, start.transient),
+    )
+    distortion = find_distortion(record, start if estimate.at_rest else form.start)
+    if distortion is None:
+        return estimate
+    other = _search(data.replace(y=record.y - distortion.total), record.floor)
+    better = _score(other) + distortion.unknowns * np.log(len(data)) < _score(estimate)
+    # No real characteristic is quite one of the curves tried, so a far simpler form gets leeway.
+    simpler = other.forms[0].order + other.forms[0].zeros + 6 <= form.order + form.zeros
+    near = np.std(other.residual) < 2.5 * np.std(estimate.residual)
+    if not (better or (simpler and near and len(estimate.record.taps) > 1)):
+        return estimate
+    return replace(other, data=data, spikes=estimate.spikes, distortion=distortion)
+
+
+def _score(estimate: PlantEstimate) -> float:
+    """Comparable between estimates whose noise filters differ."""
+    record = estimate.record
+    return Projection(record, estimate.forms[0]).score + len(record.taps) * np.log(len(record.y))
+
+
+def _search(data: Experiment, floor: float) -> PlantEstimate:
     record, starts = Record(data.u, data.y, shortest_delay(data), floor), possible_starts(data)
     if fit := exact_fit(record, starts):
         return from_forms(data, record, [(0.0, fit.form)])

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from fotf_ext.tuning.plant.forms import Form, Start
 from fotf_ext.tuning.plant.noise import quantum, roughness
-from fotf_ext.tuning.plant.regression import Form, Projection, Record, Start
+from fotf_ext.tuning.plant.regression import Projection, Record
 from fotf_ext.tuning.plant.sections import from_gaps, gaps_of
 from fotf_ext.tuning.plant.seeds import relocated
 from fotf_ext.tuning.plant.selection import HIGHEST_ORDER

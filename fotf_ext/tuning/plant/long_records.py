@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.plant.forms import Form, Start
 from fotf_ext.tuning.plant.noise import roughness
-from fotf_ext.tuning.plant.regression import Form, Record, Start
+from fotf_ext.tuning.plant.regression import Record
 from fotf_ext.tuning.plant.sections import from_gaps, gaps_of
 from fotf_ext.tuning.plant.selection import Pool, select, with_coloured_noise
 

@@ -9,8 +9,10 @@ from scipy.linalg.lapack import dposv
 from scipy.signal import lfilter
 
 from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.plant.forms import Form
 from fotf_ext.tuning.plant.noise import WHITE, first_weights, rounding_variance
-from fotf_ext.tuning.plant.response import cascade, delayed, numerator_at, through_all_pass
+from fotf_ext.tuning.plant.priors import improbability, intricacy
+from fotf_ext.tuning.plant.response import cascade, delayed, through_all_pass
 from fotf_ext.tuning.plant.sections import (
     INTEGRATOR,
     Section,
@@ -18,50 +20,6 @@ from fotf_ext.tuning.plant.sections import (
     is_unstable,
     mirrored,
 )
-
-# Unstable plants are rare, as are those that answer without any lag: the record has to insist.
-_UNSTABLE_PENALTY, _JUMP_PENALTY = 10.0, 5.0
-# A zero slower than the record stands for drift, and says nothing sound about the static gain.
-_DRIFT_PENALTY, _REVERSAL_PENALTY = 12.0, 30.0
-# Coloured residuals are seldom true noise: extra poles would mostly chase nonlinearity.
-_COLOUR_PRICE = 2.5
-
-
-@dataclass(frozen=True)
-class Start:
-    """An assumption about the moment before the record. A level of None is fitted."""
-
-    u0: float | None
-    y0: float | None
-    transient: bool = False
-    penalty: float = 0.0
-
-
-@dataclass(frozen=True)
-class Form:
-    """Everything that the output does not depend on linearly."""
-
-    sections: tuple[Section, ...]
-    zeros: int
-    delay: float
-    start: Start
-    u0: float
-
-    @property
-    def order(self) -> int:
-        return sum(map(len, self.sections))
-
-    @property
-    def fits_u0(self) -> bool:
-        """A free transient and a free y0 leave u0 nothing to explain, but an integrator's ramp."""
-        start = self.start
-        redundant = start.transient and start.y0 is None and INTEGRATOR not in self.sections
-        return start.u0 is None and not redundant
-
-    @property
-    def kind(self) -> tuple[object, ...]:
-        unstable = any(map(is_unstable, self.sections))
-        return self.order, self.zeros, self.sections.count(INTEGRATOR), unstable, self.start
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,33 +92,11 @@ class Projection:
 
     @property
     def complexity(self) -> float:
-        """What the Bayesian information criterion charges for the form."""
-        form = self.form
+        """What the information criterion charges for the form."""
+        form, record, weights = self.form, self.record, self.weights.tolist()
         count = len(self.coefficients) + len(_unknowns(form))
-        rarity = _UNSTABLE_PENALTY * any(map(is_unstable, form.sections))
-        rarity += _JUMP_PENALTY * (form.zeros == form.order)
-        # A sharp resonance has many frequencies to choose from, so one will fit the noise.
-        sharpness = sum(
-            math.log(max(1.0, section[0] / section[1] ** 2))
-            for section in form.sections
-            if len(section) == 2
-        )
-        intricacy = count * math.log(len(self.residual)) + 1.5 * sharpness + self._drift
-        price = 1 if len(self.record.taps) == 1 else _COLOUR_PRICE
-        return price * intricacy + form.start.penalty + rarity
-
-    @property
-    def _drift(self) -> float:
-        if not self.form.zeros:
-            return 0.0
-        weights, sections = self.weights.tolist(), self.form.sections
-        static = numerator_at(sections, weights, 0.0)
-        seen = numerator_at(sections, weights, 1 / len(self.residual))
-        if static * seen < 0:
-            return _REVERSAL_PENALTY
-        # Integrators can pass for a polynomial, which zeros then bend to any shape.
-        bent = sections.count(INTEGRATOR) * (not 0.8 < static / (seen or 1.0) < 1.2)
-        return _DRIFT_PENALTY * ((abs(static) < 0.75 * abs(seen)) + 2 * bent)
+        charge = intricacy(form, weights, count, len(record.y), coloured=len(record.taps) > 1)
+        return charge + improbability(form, weights, self.y0, record.y)
 
     @cached_property
     def score(self) -> float:

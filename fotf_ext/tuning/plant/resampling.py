@@ -7,8 +7,9 @@ from scipy.signal import lfilter
 
 from fotf_ext.tuning.arrays import Real
 from fotf_ext.tuning.plant.estimate import PlantEstimate, from_forms
+from fotf_ext.tuning.plant.forms import Form
 from fotf_ext.tuning.plant.noise import WHITE
-from fotf_ext.tuning.plant.regression import Form, Projection, Record
+from fotf_ext.tuning.plant.regression import Projection, Record
 from fotf_ext.tuning.plant.selection import Pool
 
 # The information criterion favours forms that are too simple. Error bars must allow for the bias

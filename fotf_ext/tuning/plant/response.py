@@ -108,14 +108,18 @@ def cascade(sections: tuple[Section, ...], signal: Real) -> Real:
     return rows
 
 
-def numerator_at(sections: tuple[Section, ...], weights: list[float], difference: float) -> float:
-    """B at one real value of Δ."""
+def fraction_at(
+    sections: tuple[Section, ...], weights: list[float], difference: float
+) -> tuple[float, float]:
+    """B and A at one real value of Δ. Unstable sections are mirrored."""
     behind, terms = 1.0, []
     for section in map(mirrored, reversed(sections)):
         terms += [behind, behind * difference][: len(section)]
         own = difference if len(section) == 1 else difference**2
         behind *= own + (1 - difference) * (section[0] + difference * sum(section[1:]))
-    return sum(weight * term for weight, term in zip(weights, [*terms, behind], strict=False))
+    return sum(
+        weight * term for weight, term in zip(weights, [*terms, behind], strict=False)
+    ), behind
 
 
 def through_all_pass(sections: tuple[Section, ...], signal: Real) -> Real:

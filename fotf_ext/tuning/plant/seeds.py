@@ -6,7 +6,8 @@ from scipy import fft
 from scipy.signal import lfilter
 
 from fotf_ext.tuning.arrays import Real
-from fotf_ext.tuning.plant.regression import Form, Record, Start, solve_normal
+from fotf_ext.tuning.plant.forms import Form, Start
+from fotf_ext.tuning.plant.regression import Record, solve_normal
 from fotf_ext.tuning.plant.response import cascade, delayed
 from fotf_ext.tuning.plant.sections import (
     Section,

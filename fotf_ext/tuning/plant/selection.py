@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from fotf_ext.tuning.plant.forms import Form, Start
 from fotf_ext.tuning.plant.noise import WHITE, whitening_filter
-from fotf_ext.tuning.plant.regression import Form, Projection, Record, Start, refine
+from fotf_ext.tuning.plant.regression import Projection, Record, refine
 from fotf_ext.tuning.plant.sections import from_gaps, gaps_of, is_unstable, mirrored
 from fotf_ext.tuning.plant.seeds import input_level, lag_with_delay, relocated, strongest_ringing
 
@@ -65,7 +66,7 @@ def select(record: Record, starts: Sequence[Start]) -> Pool:
     """Search from nothing, taking the noise to be white."""
     pool = Pool(record, starts)
     for start in starts:
-        if start.y0 is None or replace(start, y0=None) not in starts:
+        if start.y0 is None or start.relaxing or replace(start, y0=None) not in starts:
             pool.add(_first_guesses(record, start))
     pool.improve(60)
     # A far-fetched start has more freedom, and may lead only because the plain one was not pursued.

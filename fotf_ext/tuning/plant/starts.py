@@ -1,12 +1,14 @@
 """What may have come before a record's first sample."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fotf_ext.data.experiment import Experiment
 from fotf_ext.tuning.arrays import Real
+from fotf_ext.tuning.plant.forms import Start
 from fotf_ext.tuning.plant.noise import quantum, roughness
-from fotf_ext.tuning.plant.regression import Start
 
 # A loop that only relaxes obeys y = r − u/C, and −1/C is often simpler than the plant. Such a
 # record is therefore read as a step from zero, unless another start explains it far better.
@@ -57,7 +59,12 @@ def possible_starts(data: Experiment) -> list[Start]:
         if data.at_rest is None and quiet >= _CLEAR_LEAD_IN and _still(y, quiet, 0.01):
             penalty += _HIDDEN_STEP_PENALTY
         starts.append(Start(data.u0, data.y0, True, penalty))
-    return starts
+    if not _only_relaxes(data):
+        return starts
+    if data.y0 is None and data.at_rest is not False and not near_zero:
+        # Fitted freely, y0 would slide to the set-point before the plant is found.
+        starts.append(Start(data.u0 or 0.0, float(y[0]), False, float(np.log(len(y)))))
+    return [replace(start, relaxing=True) for start in starts]
 
 
 def shortest_delay(data: Experiment) -> float:
@@ -106,5 +113,7 @@ def _only_relaxes(data: Experiment) -> bool:
         return bool(np.ptp(data.r) == 0)
     u = data.u
     later_jump = abs(np.diff(u[min(10, len(u) // 4) :])).max()
+    if np.ptp(u) <= 1e-12 * abs(u[0]):
+        return False
     held = lead_in(data) >= _SHORTEST_LEAD_IN and u[1] == u[0]
     return not held and later_jump < max(0.2 * np.ptp(u), 8 * roughness(u))
