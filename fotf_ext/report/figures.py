@@ -194,7 +194,7 @@ def overshoot_plot(
     if ax.get_legend_handles_labels()[0]:
         for text in ax.legend().get_texts():
             text.set_parse_math(False)
-    ax.set_ylim(0, max(1.25 * ax.dataLim.ymax, 5))
+    ax.set_ylim(0, max(1.25 * ax.dataLim.ymax, 5) if np.isfinite(ax.dataLim.ymax) else 5)
     label_axes(ax, "Plant gain (times the recorded gain)", "Overshoot (%)")
     return ax
 

@@ -23,6 +23,13 @@ from fotf_ext.tuning.series import Circle
 from fotf_ext.tuning.summary import summarise, summary_html
 
 _MOST_SAMPLES = 5_000_000
+# The input and the output of each response.
+_ENDS = {
+    "Step response": ("r", "y"),
+    "Reference response": ("r", "y"),
+    "Control signal": ("r", "u"),
+    "Load response": ("d", "y"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -237,5 +244,13 @@ class Design:
     def _time_data(self, values: Real, title: str) -> control.TimeResponseData:
         time = self.dt * np.arange(len(values))
         return control.TimeResponseData(
-            time, values, inputs=np.ones(len(values)), issiso=True, title=title, plot_inputs=False
+            time,
+            values,
+            inputs=np.ones(len(values)),
+            issiso=True,
+            title=title,
+            plot_inputs=False,
+            input_labels=[_ENDS[title][0]],
+            output_labels=[_ENDS[title][1]],
+            sysname=self.structure,
         )
