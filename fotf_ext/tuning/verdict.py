@@ -18,8 +18,8 @@ from fotf_ext.tuning.sampled_loop import SampledLoop
 STABLE, UNSTABLE, UNDETERMINED = "stable", "unstable", "undetermined"
 
 # Standard deviations that "stable" needs, and the share of plausible plants that "unstable" needs.
-CERTAIN = 3.5
-_NEARLY_ALL = 0.9
+CERTAIN = 3.0
+_NEARLY_ALL = 0.85
 _DRAWS = 64
 # The information criterion undercharges a form whose extra terms the record cannot see at all.
 _HANDICAP_WEIGHT = 1.5
@@ -165,9 +165,11 @@ def _examine(estimate: PlantEstimate, explanation: Explanation, loop: SampledLoo
         slow = s.imag * estimate.duration < _SEEN
         deviations[:, slow] /= np.maximum(abs(values[slow]), 1.0)
         clearances = np.nan_to_num(_clearances(1 + values, deviations))
-        # Where the loop's gain is surely below 1, no error of the delay can matter.
-        sizes = explanation.size_deviation(s) * abs(controller) + abs(blur)
-        short = np.nan_to_num((1 - abs(values)) / sizes)
+        # Where the loop's gain is surely below 1, no error of the phase can matter.
+        along, across = abs(controller) * explanation.size_errors(s)
+        # A fraction of a sample's delay dips at high frequency, but the next fraction does not.
+        size = abs(values / loop.plant.lag(s))
+        short = np.nan_to_num(_reach_to_one(size, np.hypot(along, abs(blur)), across))
         clearances = np.maximum(clearances, np.minimum(short[1:], short[:-1]))
     open_loop = loop.plant.unstable_poles
     poles = abs(int(np.nan_to_num(extra_poles(values))) + open_loop)
@@ -177,6 +179,12 @@ def _examine(estimate: PlantEstimate, explanation: Explanation, loop: SampledLoo
         share = float(np.mean(extra_poles(values + draws @ deviations) + open_loop != 0))
     nearest = int(clearances.argmin())
     return _Finding(poles, float(clearances[nearest]), float(s[nearest].imag), share, resolved)
+
+
+def _reach_to_one(size: Real, along: Real, across: Real) -> Real:
+    """The k at which (size + k·along)² + (k·across)² is 1; zero where `size` is above 1."""
+    spare, square = np.maximum(1 - size**2, 0), along**2 + across**2
+    return spare / (size * along + np.sqrt((size * along) ** 2 + square * spare))
 
 
 def _clearances(curve: Complex, deviations: Complex) -> Real:

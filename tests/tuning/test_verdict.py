@@ -120,3 +120,13 @@ def test_a_loop_with_no_gain_has_no_overshoot(est):
     design = est.evaluate({"kp": 0, "ki": 0})
     assert np.isnan(design.overshoot())
     assert "undefined, undefined" in design.summary()
+
+
+def test_a_fitted_half_sample_of_delay_hides_nothing_at_the_nyquist_frequency():
+    plant = named("one lag")
+    beyond = 1.2 / abs(plant.system(-1))
+    for seed in range(8):
+        estimator, data = fo.IsoIDFRIT("pi", 60, plant.crossover), plant.record("stairs", seed=seed)
+        design = estimator.evaluate({"kp": beyond, "ki": 1}, data)
+        assert not truth.is_stable(plant.system, design.controller)
+        assert design.stability != "stable"

@@ -13,7 +13,7 @@ from fotf_ext.tuning.plant.sections import INTEGRATOR, value_at
 
 # The fitted form is not taken on trust. Overlapping bands may each scale and turn the response by
 # an unknown factor, with this standard deviation until the record says otherwise.
-BAND_PRIOR = 0.12
+BAND_PRIOR = 0.08
 _BAND_SPACING = 1.7
 _BAND_DAMPING = 0.3
 _LOG_POLE_PRIOR = 1.0
@@ -37,11 +37,17 @@ class Explanation:
         """Rows whose sum, with standard normal factors, is the error of the response at `s`."""
         return self.spread @ self._slopes(s, s)
 
-    def size_deviation(self, s: Complex) -> Real:
-        """The error that is left at `s` if the delay, which only turns the response, is known."""
-        slopes = self._slopes(s, s)
+    def size_errors(self, s: Complex) -> tuple[Real, Real]:
+        """Standard deviations that can add to the undelayed response's size: along it, and across.
+
+        An error of a pole turns the response along a circle, so its part across adds nothing.
+        That of the numerator moves it along a line.
+        """
+        slopes, count = self._slopes(s, s), len(self.response.weights)
         slopes[-2 * len(self.bands) - 1] = 0
-        return np.linalg.norm(self.spread @ slopes, axis=0)
+        slopes *= np.exp(-1j * np.angle(self.response(s))) / abs(self.response.lag(s))
+        along = np.linalg.norm(self.spread @ slopes.real, axis=0)
+        return along, np.linalg.norm(self.spread[:, :count] @ slopes[:count].imag, axis=0)
 
     def _slopes(self, s: Complex, poles_at: Complex) -> Complex:
         """Derivatives by each unknown. The denominator's relative error is taken at `poles_at`."""
