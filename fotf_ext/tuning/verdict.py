@@ -18,11 +18,9 @@ from fotf_ext.tuning.sampled_loop import SampledLoop
 STABLE, UNSTABLE, UNDETERMINED = "stable", "unstable", "undetermined"
 
 # Standard deviations that "stable" needs, and the share of plausible plants that "unstable" needs.
-CERTAIN = 3.0
+CERTAIN = 3.75
 _NEARLY_ALL = 0.85
 _DRAWS = 64
-# The information criterion undercharges a form whose extra terms the record cannot see at all.
-_HANDICAP_WEIGHT = 1.5
 # Beyond this misfit, no linear analysis means anything.
 _HOPELESS_MISFIT = 0.6
 # Radians of its slowest frequency that a record must span to say anything about it.
@@ -101,7 +99,8 @@ def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
         return Verdict(
             UNDETERMINED,
             f"{leaning}near {closest.frequency:.3g} rad/s the record cannot tell on which side of "
-            "−1 the Nyquist curve passes. Lower the gain there, or record a PRBS that reaches it",
+            "−1 the Nyquist curve passes. Lower the gain there (far above the crossover, with "
+            "max_noise_gain or a larger tau), or record a PRBS that reaches it",
         )
     if doubt := _doubt_about_loop(estimate, loop, all(f.resolved for f in findings)):
         return Verdict(UNDETERMINED, doubt)
@@ -115,7 +114,7 @@ def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
 
 def _overall(clearance: Real | float, handicap: Real | float) -> Real:
     """Standard deviations from the best explanation, by way of a rival."""
-    return np.hypot(clearance, np.sqrt(_HANDICAP_WEIGHT * handicap))
+    return np.hypot(clearance, np.sqrt(handicap))
 
 
 def _doubt_about_record(estimate: PlantEstimate, loop: SampledLoop) -> str | None:

@@ -12,23 +12,24 @@ import fotf_ext as fo
 STRUCTURES = ("fopi", "pid", "fopid")
 
 
-def count(noise, each):
+def count(noise, reach, each):
     counts = Counter()
     for seed, plant in enumerate([*PLANTS, *map(random_plant, range(100, 164))]):
         data = plant.record(RECORDS[(seed + seed // 4) % 4], noise, seed)
         estimator = fo.IsoIDFRIT(STRUCTURES[seed % 3], 60, plant.crossover, random_state=0)
         rng = np.random.default_rng(seed)
-        counts.update(verdicts(plant.system, estimator.fit(data), each, rng))
+        counts.update(verdicts(plant.system, estimator.fit(data), each, rng, reach))
     return counts
 
 
 if __name__ == "__main__":
-    for noise, each in ((0.02, 32), (0.05, 12)):
-        counts = count(noise, each)
+    for noise, reach, each in ((0.02, 20, 32), (0.02, 5, 32), (0.05, 5, 12)):
+        counts = count(noise, reach, each)
         total, unstable = counts.total(), sum(n for (_, stable), n in counts.items() if not stable)
         undetermined = counts["undetermined", True] + counts["undetermined", False]
         print(
-            f"{100 * noise:g} % noise: {total} controllers, {unstable} of them unstable; "
+            f"{100 * noise:g} % noise, within a factor {reach} of the critical gain: "
+            f"{total} controllers, {unstable} of them unstable; "
             f"{counts['stable', False]} falsely stable, "
             f"{100 * counts['unstable', True] / total:.1f} % falsely unstable, "
             f"{100 * undetermined / total:.1f} % undetermined",

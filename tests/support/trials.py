@@ -4,10 +4,10 @@ import numpy as np
 import truth
 
 
-def around(design, rng):
-    """Parameters near the design's, with gains from a fifth to five times the critical ones."""
+def around(design, rng, reach):
+    """Parameters near the design's, with gains within a factor `reach` of the critical ones."""
     limit = design.gain_margin if 1 < design.gain_margin < 300 else 30.0
-    factor = limit * 5 ** rng.uniform(-1, 1)
+    factor = limit * reach ** rng.uniform(-1, 1)
     params = {}
     for name, value in design.params.items():
         if name.startswith("k"):
@@ -20,8 +20,8 @@ def around(design, rng):
     return params
 
 
-def verdicts(plant, estimator, count, rng):
+def verdicts(plant, estimator, count, rng, reach=5):
     """Pairs of the verdict, and whether the true loop is stable."""
     for _ in range(count):
-        design = estimator.evaluate(around(estimator.design_, rng))
+        design = estimator.evaluate(around(estimator.design_, rng, reach))
         yield design.stability, truth.is_stable(plant, design.controller)

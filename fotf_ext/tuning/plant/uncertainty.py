@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from fotf_ext.tuning.arrays import Complex, Real
 from fotf_ext.tuning.plant.regression import Projection
 from fotf_ext.tuning.plant.response import PlantResponse
-from fotf_ext.tuning.plant.sections import INTEGRATOR, value_at
+from fotf_ext.tuning.plant.sections import INTEGRATOR, gaps_of, value_at
 
 # The fitted form is not taken on trust. Overlapping bands may each scale and turn the response by
 # an unknown factor, with this standard deviation until the record says otherwise.
@@ -89,7 +89,9 @@ def explain(fit: Projection, dt: float, handicap: float) -> Explanation:
     linear, weights = len(fit.coefficients), form.zeros + 1
     prior = np.full(len(gram), np.inf)
     prior[linear : linear + poles] = _LOG_POLE_PRIOR
-    prior[linear + poles] = 2 + form.delay / 2
+    # Noise lets dead time pass for part of the shortest lag.
+    shortest_lag = 1 / max(*map(abs, gaps_of(form.sections)), 10 / length)
+    prior[linear + poles] = 2 + (form.delay + shortest_lag) / 2
     prior[-2 * count :] = BAND_PRIOR
     variance = (fit.variance + fit.record.floor) * length / max(length - linear - poles - 1, 1)
     precision = gram / variance + np.diag(prior**-2.0)
