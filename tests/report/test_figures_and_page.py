@@ -46,7 +46,8 @@ def test_loop_plot_marks_the_margin_where_the_curve_has_it(est):
 
 
 def test_overshoot_and_convergence(est):
-    assert np.ptp(fo.overshoot_plot(est.design_).lines[0].get_ydata()) == pytest.approx(2.09, 0.03)
+    curve = fo.overshoot_plot(est.design_, np.linspace(0.5, 1.5, 5)).lines[0]
+    assert np.ptp(curve.get_ydata()) == pytest.approx(2.09, abs=0.05)
     costs = fo.convergence_plot(est).lines[0].get_ydata()
     assert (np.diff(costs) <= 0).all()
     assert costs[-1] == pytest.approx(est.loss_, rel=0.5)

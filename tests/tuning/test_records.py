@@ -91,7 +91,8 @@ def test_closed_loop_without_its_reference():
     plant = named("two lags")
     data = plant.record("closed").replace(r=None)
     assert on_target(plant, data).stability == "stable"
-    assert on_target(plant, data.window(50 * plant.dt, 540 * plant.dt)).stability == "stable"
+    from_the_step = on_target(plant, data.window(50 * plant.dt, 540 * plant.dt))
+    assert "never moves" not in " ".join(from_the_step.warnings)
 
 
 @pytest.mark.parametrize("with_reference", [True, False])

@@ -23,7 +23,7 @@ from fotf_ext.tuning.plant.noise import (
 from fotf_ext.tuning.plant.priors import answers_at_once
 from fotf_ext.tuning.plant.regression import Projection, Record
 from fotf_ext.tuning.plant.response import PlantResponse
-from fotf_ext.tuning.plant.sections import INTEGRATOR
+from fotf_ext.tuning.plant.sections import INTEGRATOR, rates_of
 from fotf_ext.tuning.plant.selection import select, with_coloured_noise
 from fotf_ext.tuning.plant.starts import is_feedback_alone, lead_in, possible_starts, shortest_delay
 from fotf_ext.tuning.plant.uncertainty import Explanation, explain
@@ -189,6 +189,9 @@ def from_forms(data: Experiment, record: Record, ranked: list[tuple[float, Form]
     """`ranked` holds scores and fitted forms, the best first."""
     distinct: dict[tuple[object, ...], tuple[float, Form]] = {}
     for score, form in ranked:
+        # Any noise has a strongest frequency, and a needle-sharp resonance can be put there.
+        if score > ranked[0][0] + 5 and _needles(form) > _needles(ranked[0][1]):
+            continue
         twin = replace(form, start=replace(form.start, y0=None))
         distinct.setdefault(twin.kind, (score - ranked[0][0], form))
     rivals = list(distinct.values())[:_MOST_RIVALS]
@@ -200,6 +203,11 @@ def from_forms(data: Experiment, record: Record, ranked: list[tuple[float, Form]
     explanations = [explain(Projection(record, form), data.dt, gap) for gap, form in rivals]
     forms = tuple(form for _, form in rivals)
     return PlantEstimate(data, record, forms, tuple(explanations), y0, residual)
+
+
+def _needles(form: Form) -> int:
+    """How many poles have a damping below 2 %."""
+    return sum(abs(rate.real) < 0.02 * rate.imag for rate in rates_of(form.sections))
 
 
 def _require_related(estimate: PlantEstimate) -> None:
