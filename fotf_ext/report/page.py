@@ -3,6 +3,7 @@
 import base64
 import os
 import platform
+import re
 from collections.abc import Iterator
 from html import escape
 from importlib import metadata, resources
@@ -48,8 +49,8 @@ def report_html(design: Design, title: str, intervals: Any = None) -> str:
     style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     controller = [
         *summary.parameter_figures(design),
-        ("Formula", str(design.fotf)),
-        ("Approximation", repr(design.approximation)),
+        ("Formula", _rounded(" + ".join(map(str, design._loop.controller.terms)))),
+        ("Approximation", _rounded(repr(design.approximation))),
     ]
     parts = [
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -69,6 +70,11 @@ def report_html(design: Design, title: str, intervals: Any = None) -> str:
         "</body></html>\n",
     ]
     return "\n".join(parts)
+
+
+def _rounded(text: str) -> str:
+    """With each number cut to six digits."""
+    return re.sub(r"\d+\.\d{7,}(e[-+]?\d+)?", lambda number: f"{float(number[0]):.6g}", text)
 
 
 def _error_bars(intervals: Any) -> str:

@@ -13,6 +13,7 @@ from fotf_ext.tuning.diagnostics import (
     SHORTEST_SPAN,
 )
 from fotf_ext.tuning.plant.estimate import PlantEstimate
+from fotf_ext.tuning.progress import progress_bar
 from fotf_ext.tuning.reference import Reference
 from fotf_ext.tuning.sampled_loop import SampledLoop
 from fotf_ext.tuning.verdict import STABLE, UNSTABLE, judge_over
@@ -55,15 +56,23 @@ def choose_crossover(
 
     `trial` tunes for a crossover. `within_limits` names a limit of the user's that a loop breaks.
     """
+    with progress_bar(None, "Trying crossovers") as bar:
+
+        def examine(crossover: float) -> _Finding:
+            bar.update()
+            try:
+                reference, loop = trial(crossover)
+            except ValueError as error:
+                return _Finding(_Grade.IMPOSSIBLE, str(error))
+            return _grade(estimate, reference, loop, gains, within_limits(loop))
+
+        return _fastest_sound(estimate, examine)
+
+
+def _fastest_sound(
+    estimate: PlantEstimate, examine: Callable[[float], _Finding]
+) -> tuple[float, str]:
     top, objection = _fastest_informed(estimate)
-
-    def examine(crossover: float) -> _Finding:
-        try:
-            reference, loop = trial(crossover)
-        except ValueError as error:
-            return _Finding(_Grade.IMPOSSIBLE, str(error))
-        return _grade(estimate, reference, loop, gains, within_limits(loop))
-
     found = _descend(examine, top, min(1 / estimate.duration, top / 30))
     best = min(finding.grade for finding in found.values())
     if best > _Grade.OFF_SPECIFICATION:

@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 
-def progress_bar(total: int, description: str) -> Any:
+def progress_bar(total: int | None, description: str) -> Any:
     with warnings.catch_warnings():
         # Without ipywidgets, tqdm warns and falls back on text, which Jupyter shows well enough.
         warnings.simplefilter("ignore")

@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+import time
 
 import control as ct
 import numpy as np
@@ -86,6 +87,18 @@ assert state() == before
     run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
     assert (run.returncode, run.stdout, run.stderr) == (0, b"", b"")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_long_search_shows_a_bar_on_a_terminal(capsys, monkeypatch):
+    pauses = [2.1]
+
+    def slow(gain):
+        time.sleep(pauses.pop() if pauses else 0)
+        return fo.fotf(gain)
+
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    fo.IsoIDFRIT(slow, 60, 12, bounds={"gain": (0, 9)}).fit(DATA)
+    assert "Searching" in capsys.readouterr().err
 
 
 def test_intervals_hold_the_truth_and_grow_with_the_noise():
