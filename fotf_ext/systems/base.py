@@ -20,7 +20,9 @@ from fotf_ext.systems.comparison import ApproximationError, grid_over, largest_e
 from fotf_ext.systems.margins import margin_samples, sample_loop
 from fotf_ext.systems.norms import first_drop, peak_gain
 from fotf_ext.systems.nyquist import Nyquist, half_turns
-from fotf_ext.systems.sweep import Survey
+from fotf_ext.systems.sweep import Survey, TooManyTurns
+
+PLOTTED_TURNS = 50  # of a delay's phase, where there are too many to draw
 
 
 class ExactResponse(Algebra):
@@ -198,12 +200,10 @@ class ExactResponse(Algebra):
     # The plots read the attributes of FrequencyResponseData and NyquistResponseData.
 
     def _plot_samples(self) -> tuple[Real, Complex]:
-        survey = self._survey()
+        survey = self._survey().focused()
         low, high = survey.view
-        if survey.lags[1] and high > survey.turns(3):
-            omega, values = sample_loop(survey)
-            prominent = omega[abs(values) > 0.3 * min(1, abs(values).max())]
-            high = min(high, max(survey.turns(3), min(3 * prominent.max(initial=0), omega[-1])))
+        if survey.lags[1] and high > survey.turns(3) and survey.quiet > survey.turns(PLOTTED_TURNS):
+            high = min(high, _last_of_interest(survey))
         omega = np.union1d(survey.sample(high)[0], np.geomspace(low, high, 500))
         values = survey.response(omega)
         shown = (omega >= low) & np.isfinite(values)
@@ -222,3 +222,13 @@ class ExactResponse(Algebra):
     contour = property(lambda self: self.nyquist_response().contour, doc="The Nyquist contour.")
     response = property(lambda self: self.nyquist_response().response, doc="Values on `contour`.")
     sysname = property(lambda self: self.name, doc="The name in a plot's legend.")
+
+
+def _last_of_interest(survey: Survey) -> float:
+    """Where to end a plot whose phase a delay keeps turning."""
+    try:
+        omega, values = sample_loop(survey)
+    except TooManyTurns:
+        return survey.turns(PLOTTED_TURNS)
+    prominent = omega[abs(values) > 0.3 * min(1, abs(values).max())]
+    return max(survey.turns(3), min(3 * prominent.max(initial=0), omega[-1]))

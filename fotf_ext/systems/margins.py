@@ -7,9 +7,10 @@ spline. So each crossing gets a tight pair of samples, and no sign may change by
 import numpy as np
 
 from fotf_ext.systems.checks import Complex, Real
-from fotf_ext.systems.sweep import Survey, bisect, log_steps, spread, summits
+from fotf_ext.systems.sweep import Survey, around, bisect, log_steps, spread, summits
 
 NOISE = 1e-11
+FAINT_TURNS = 20
 
 
 def phase_crossings(values: Complex) -> Real:
@@ -22,13 +23,22 @@ def sample_loop(survey: Survey) -> tuple[Real, Complex]:
     with np.errstate(divide="ignore"):
         rolls_off = survey.envelope[-1] < 1
         nearness = np.minimum(survey.envelope, 1 if rolls_off else 1 / survey.envelope)
+    smooth = survey.undelayed
+    with np.errstate(invalid="ignore"):
+        gap = abs(np.angle(-smooth))
+        may_invert = around(~(gap > survey.ripple + 0.2), (smooth.imag > 0) & (gap < np.pi / 2))
+        leftward = ~(gap > survey.ripple + np.pi / 2)
+        near = may_invert | survey.close_to(1) | (abs(1 + smooth) < 0.95)
 
     def wanted(values: Complex) -> Real:
         sizes = abs(values[phase_crossings(values)])
         sizes = sizes[sizes < 1] if rolls_off else np.minimum(sizes, 1 / sizes)
-        return nearness >= min(1.0, sizes.max(initial=0))
+        # Where the phase stays clear of −180°, only unit gain and the distance from −1 count.
+        telling = nearness >= np.where(leftward, max(1 - abs(1 + values).min(), 0.01), 1)
+        return (nearness >= min(1.0, sizes.max(initial=0))) & (may_invert | telling)
 
-    return survey.sample_until(wanted)
+    # python-control searches every dip of |1 + L|, so each turn of a faint ripple costs time.
+    return survey.focused(near, FAINT_TURNS).sample_until(wanted)
 
 
 def margin_samples(

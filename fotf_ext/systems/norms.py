@@ -15,6 +15,7 @@ from fotf_ext.systems.terms import Ratio
 
 def peak_gain(survey: Survey) -> float:
     """The largest magnitude between the two asymptotes."""
+    survey = survey.focused(survey.close_to(abs(survey.response(survey.seeds)).max()))
     omega, values = survey.sample_until(lambda found: survey.envelope > abs(found).max())
     sizes = np.maximum(abs(values), 0.9 * abs(values).max())
     peaks = summits(lambda w: abs(survey.response(w)), omega, sizes)
@@ -27,6 +28,7 @@ def first_drop(survey: Survey, level: float) -> float:
     def size(omega: Real) -> Real:
         return abs(survey.response(omega))
 
+    survey = survey.focused(survey.close_to(level))
     everywhere = np.ones(len(survey.seeds), bool)
     omega, values = survey.sample_until(lambda found: everywhere & (abs(found).min() >= level))
     dips = summits(size, omega, np.minimum(abs(values), 1.1 * level), -1)

@@ -31,7 +31,7 @@ class Nyquist:
         cls, function: Callable[[Complex], Complex], survey: Survey, dt: float, excess: float
     ) -> "Nyquist":
         """Trace the loop. `excess` is its order at infinity, where it is improper."""
-        if not dt and survey.lags[1] and survey.envelope[-1] >= 1:
+        if not dt and survey.lags[1] and survey.envelope[-1] >= 1 and survey.ripple[-1] > 0.1:
             raise ValueError(
                 "the loop has a delay and its gain never falls below 1, so it encircles −1 "
                 "without end; add a filter that rolls the gain off"

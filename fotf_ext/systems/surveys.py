@@ -56,7 +56,25 @@ def survey_ratio(ratio: Ratio) -> Survey:
         view,
         (shortest, longest),
         _distinct(np.exp(poles.nodes[:-1][poles.blocked])),
+        *_undelayed_and_ripple(ratio, seeds),
     )
+
+
+def _undelayed_and_ripple(ratio: Ratio, omega: Real) -> tuple[Complex, Real]:
+    """Write the ratio as G·(1 + a)/(1 + b), with every delay in a and b: G, and their phase."""
+    sides = ratio.num.by_delay(), ratio.den.by_delay()
+    if not all(0.0 in parts for parts in sides):
+        return _no_bound(omega)
+    log_s, ripple = np.log(1j * omega), np.zeros(len(omega))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for prompt, *delayed in (parts.values() for parts in sides):
+            share = sum(np.exp(log_size(part, log_s) - log_size(prompt, log_s)) for part in delayed)
+            ripple += np.where(share < 1, np.arcsin(share), np.inf)
+    return Ratio(sides[0][0.0], sides[1][0.0])(1j * omega), ripple
+
+
+def _no_bound(omega: Real) -> tuple[Complex, Real]:
+    return np.zeros(len(omega), complex), np.full(len(omega), np.inf)
 
 
 def _envelope(ratio: Ratio, log_s: Complex) -> Real:
@@ -103,6 +121,7 @@ def survey_block(block: Block, dt: float) -> Survey:
         (slowest / 10, 0.99 * nyquist),
         (lag, lag),
         _distinct(on_circle / dt),
+        *_no_bound(omega),
     )
 
 

@@ -1,7 +1,7 @@
 """Frequency grids that adapt to a system, so that they miss no crossover or resonance."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,11 @@ NARROWEST = 1e-10
 MAX_TURNS = 2000
 FIRST_TURNS = 10
 MAX_ADDED = 200_000
+FAINT_RIPPLE = 1e-3
+
+
+class TooManyTurns(ValueError):
+    """No grid of a sensible size can follow a delay as far as it matters."""
 
 
 def log_grid(low: float, high: float, per_decade: int = 20) -> Real:
@@ -90,6 +95,9 @@ class Survey:
     view: tuple[float, float]  # the range worth plotting
     lags: tuple[float, float]  # shortest and longest delay, or zeros
     axis_poles: Real  # frequencies above 0 of poles on the stability boundary
+    undelayed: Complex  # the response at the seeds without its delayed terms
+    ripple: Real  # a bound on the phase that those terms add, or inf where they lead
+    quiet: float = np.inf  # above this, the grid does not follow the delays
 
     def turns(self, count: float) -> float:
         """The frequency by which the delays have turned the phase `count` times."""
@@ -99,17 +107,40 @@ class Survey:
         lag = max(shortest, longest / 20)
         return float(np.clip(2 * np.pi * count / lag, self.seeds[1], self.seeds[-1]))
 
+    def focused(self, near: Real | bool = False, turns: float = MAX_TURNS) -> "Survey":
+        """Follow the delays only while their ripple is large, or may matter at the seeds `near`.
+
+        A faint ripple is followed there for at most `turns` turns.
+        """
+        if not self.lags[1]:
+            return self
+        # One seed further, as the step after the last that is marked may need it too.
+        following = np.r_[self.seeds[1:], np.inf]
+        large = self.ripple > np.where(near, FAINT_RIPPLE, LOG_STEP / 2)
+        felt = following[near & (self.ripple > 1e-9)].max(initial=self.turns(FIRST_TURNS))
+        felt = min(felt, self.turns(turns), self._reach)
+        return replace(self, quiet=following[large].max(initial=felt))
+
+    def close_to(self, level: float) -> Real:
+        """The seeds around which a small ripple could take the magnitude across `level`."""
+        sizes = abs(self.undelayed)
+        return around((sizes > 0.7 * level) & (0.7 * sizes < level), sizes > level)
+
+    @property
+    def _reach(self) -> float:
+        return 2 * np.pi * MAX_TURNS / self.lags[1]
+
     def sample(self, stop: float) -> tuple[Real, Complex]:
         """The response up to `stop`, on a grid that resolves it."""
         omega = np.r_[self.seeds[self.seeds < stop], stop]
         if longest := self.lags[1]:
-            if stop * longest > 2 * np.pi * MAX_TURNS:
-                raise ValueError(
+            if min(stop, self.quiet) > self._reach:
+                raise TooManyTurns(
                     f"the delay turns the phase more than {MAX_TURNS} times before the gain "
                     "rolls off; check its units, or give the frequencies yourself"
                 )
             step = 0.95 * LOG_STEP / longest
-            omega = np.union1d(omega, np.arange(8 * step, stop, step))
+            omega = np.union1d(omega, np.arange(8 * step, min(stop, self.quiet), step))
         return refine(self.response, spread(omega))
 
     def sample_until(self, wanted: Callable[[Complex], Real]) -> tuple[Real, Complex]:
@@ -124,7 +155,14 @@ class Survey:
             needed = self.seeds[min(marked[-1] + 1, len(self.seeds) - 1)] if len(marked) else 0.0
             if needed <= stop:
                 return omega, values
-            stop = min(needed + self.turns(2), 4 * stop, self.seeds[-1])
+            ahead = 4 * stop if stop < self.quiet else np.inf
+            stop = min(needed + self.turns(2), ahead, self.seeds[-1])
+
+
+def around(marked: Real, side: Real) -> Real:
+    """`marked`, and the points on both sides of each change in `side`."""
+    changes = np.diff(side)
+    return marked | np.r_[changes, False] | np.r_[False, changes]
 
 
 def spread(omega: Real) -> Real:

@@ -97,6 +97,44 @@ def test_margins_of_bodes_ideal_loop_with_a_delay(crossover, gamma):
     assert_allclose(ct.margin(loop * fo.delay(0.1 / crossover)), expected, rtol=1e-7)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(2 + 1/s^0.9)/(s + 1 + 0.5exp(-s))",
+        "(2 + 1/s^0.9)/(s^0.5 + 1 + 0.5exp(-s))",
+        "(2 + 1/s^0.9)/((s + 1 + 0.5exp(-s))(1e-5s + 1)^2)",
+        "1e9/(s + 1 + 0.5exp(-s))",
+        "(2 + exp(-s))/(s + 1)",
+        "(2 + exp(-s))/(s^0.4 + 1)",
+    ],
+)
+def test_margins_where_a_delay_only_ripples_the_phase(text):
+    loop, omega = fo.fotf(text), np.geomspace(0.1, 1e10, 200_000)
+    values = loop(1j * omega)
+    inverted = values[:-1][np.diff(values.imag > 0) & (values.real[:-1] < 0)]
+    phases = np.angle(-values[:-1][np.diff(abs(values) > 1)], deg=True)
+    expected = min(1 / abs(inverted), default=np.inf), min(phases, key=abs)
+    assert ct.margin(loop)[:2] == approx(expected, rel=2e-3)
+    assert loop.nyquist_response().count == 0
+
+
+def test_a_sensitivity_with_a_delay_is_plotted_whole():
+    sensitivity = 1 / (1 + 0.5 * fo.delay(1) / s**0.7)
+    response = sensitivity.frequency_response()
+    assert response.magnitude.max() == approx(sensitivity.norm("inf"), rel=0.01)
+    assert response.magnitude[-1] == approx(1, abs=0.03)
+    assert fo.fotf("(s + 1)/(s + 2 + 0.9exp(-5s))").bandwidth() == math.inf
+
+
+def test_a_delay_with_too_many_turns_for_margins_is_still_plotted():
+    loop = 1e9 * fo.delay(1) / (s + 1)
+    response = loop.frequency_response()
+    assert response.omega[0] < 0.1 < 100 < response.omega[-1]
+    assert_allclose(np.unwrap(response.phase), -response.omega - np.arctan(response.omega))
+    with pytest.raises(ValueError, match="turns the phase"):
+        loop.nyquist_response()
+
+
 def test_a_narrow_resonance_is_found():
     loop = 1e-4 / (s**0.5 * ((s / 37) ** 2 + 2e-7 * s / 37 + 1))
     crossovers = ct.stability_margins(loop, returnall=True)[4]
