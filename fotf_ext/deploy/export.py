@@ -13,6 +13,7 @@ import numpy as np
 from fotf_ext.deploy.checks import Interval, interval, operating_input
 from fotf_ext.deploy.factors import on_unit_circle
 from fotf_ext.deploy.files import write_files
+from fotf_ext.deploy.ordering import magnification
 from fotf_ext.deploy.realisation import LARGEST_ERROR, Realisation, Section, realise
 
 CTYPES = ("float", "double")
@@ -136,7 +137,8 @@ def _require_single_precision(form: Realisation) -> None:
     with np.errstate(all="ignore"):
         faithful = np.abs(single(delta) - exact) <= 1e-2 * np.abs(exact)
     radii = [np.abs(1 + np.roots((1, *section.a))).max() for section in single.shaping]
-    if not faithful.all() or max(radii, default=0) > 1:
+    noise = np.finfo(np.float32).eps * magnification(form.shaping)
+    if not faithful.all() or noise > 1e-2 or max(radii, default=0) > 1:
         raise ValueError(
             "single precision would change this controller by more than 1 %; export it as double"
         )

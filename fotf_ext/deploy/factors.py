@@ -16,6 +16,7 @@ Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 
 _EPSILON = np.finfo(float).eps
+_SHORT = 6  # up to this degree, a polynomial keeps its roots in either variable
 
 
 class DeltaSystem(NamedTuple):
@@ -99,11 +100,16 @@ def _from_polynomials(numerator: Real, denominator: Real, dt: float) -> DeltaSys
     order = len(denominator) - 1
     if len(numerator) > order + 1:
         raise ValueError("the controller is improper: it would need errors from the future")
-    top = _substitute_delta(np.pad(numerator, (order + 1 - len(numerator), 0)) / 1.0)
-    bottom = _substitute_delta(denominator / 1.0)
+    top, bottom = np.pad(numerator, (order + 1 - len(numerator), 0)) / 1.0, denominator / 1.0
+    # Powers of δ suit poles near z = 1, but scatter those of a long delay or a moving average.
+    in_delta = order <= _SHORT or -bottom[1] / bottom[0] / order > 0.5  # the poles' mean
+    if in_delta:
+        top, bottom = _substitute_delta(top), _substitute_delta(bottom)
     top, bottom = top / bottom[0], bottom / bottom[0]
     a = np.eye(order, k=-1)
     a[:1] = -bottom[1:]
+    if not in_delta:
+        a -= np.eye(order)
     return DeltaSystem(a, np.eye(1, order).ravel(), top[1:] - top[0] * bottom[1:], top[0], dt)
 
 

@@ -16,6 +16,8 @@ def write_files(texts: Mapping[Path, str], force: bool) -> None:
     """Write all the files, or none if one is there with other contents and `force` is false."""
     contents = {path: text.encode() for path, text in texts.items()}
     for path, content in contents.items():
+        if path.parent.is_file():
+            raise ValueError(f"{path.parent} is a file; give a folder to write {path.name} in")
         if not force and path.exists() and path.read_bytes() != content:
             raise already_exists(path)
     for path, content in contents.items():

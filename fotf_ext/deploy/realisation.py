@@ -23,6 +23,7 @@ from fotf_ext.deploy.factors import (
     on_unit_circle,
     with_conjugates,
 )
+from fotf_ext.deploy.ordering import magnification, well_ordered
 
 LARGEST_ERROR = 1e18  # leaves room for the controller's gain below the largest float, 3e38
 
@@ -77,7 +78,7 @@ def realise(controller: Any) -> Realisation:
     """Put a sampled controller into running form, and check that nothing was lost."""
     system = delta_system(controller)
     realisation = _split(factorise(system), system.dt)
-    if not _agrees(realisation, system):
+    if not _agrees(realisation, system) or magnification(realisation.shaping) > 1e11:
         raise ValueError(
             "the controller's poles and zeros cannot be found accurately; lower its order, or "
             "narrow the band of its approximation"
@@ -91,6 +92,10 @@ def _agrees(realisation: Realisation, system: DeltaSystem) -> bool:
     nudge = np.finfo(float).eps * np.random.default_rng(0).normal(size=system.a.shape)
     nudged = system._replace(a=system.a + nudge * (system.a + np.eye(len(system.b))))
     rounding = np.abs(nudged(_CHECKED_FREQUENCIES) - exact)
+    # Rounding may blur the slowest poles, but not the whole response.
+    rounding = np.where(
+        abs(_CHECKED_FREQUENCIES) < 0.01, rounding, rounding.clip(0, 1e-5 * abs(exact))
+    )
     error = np.abs(realisation(_CHECKED_FREQUENCIES) - exact)
     return bool(np.all(error <= 1e-5 * np.abs(exact) + 1e-12 * abs(system.d) + 1e3 * rounding))
 
@@ -113,7 +118,8 @@ def _split(factors: Factors, dt: float) -> Realisation:
     mirrored = [0.9 / (1 + pole).conjugate() - 1 for pole in undamped]
 
     memory = _cascade(mirrored, undamped) + _cascade(tracking + added, slow)
-    return Realisation(float(factors.gain), _cascade(zeros, poles + added + mirrored), memory, dt)
+    shaping = well_ordered(_cascade(zeros, poles + added + mirrored))
+    return Realisation(float(factors.gain), shaping, memory, dt)
 
 
 def _end_of_integral_action(factors: Factors) -> float:

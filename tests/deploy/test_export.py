@@ -24,6 +24,28 @@ def test_pole_at_one_minus_a_millionth_survives_single_precision(tmp_path):
     assert running.update(1, 0) == pytest.approx(1 - (1 - 1e-6) ** 300_000, rel=1e-6)
 
 
+def test_delay_inside_the_controller_survives_single_precision(tmp_path):
+    smith = ct.feedback(fo.fotf("1 + 1/s^0.9"), fo.fotf("(1 - exp(-0.5s))/(s + 1)")).sample(DT)
+    running, errors = CompiledController(smith, tmp_path), np.repeat([1.0, -0.3], 200)
+    outputs = [running.update(error, 0) for error in errors]
+    np.testing.assert_allclose(outputs, deployed.linear_response(smith, errors), atol=1e-4)
+
+
+def test_long_moving_average_keeps_its_response(tmp_path):
+    controller = ct.tf([1.01, -1], [1, -1], DT) * ct.tf(np.ones(40) / 40, np.eye(40)[0], DT)
+    errors = np.random.default_rng(0).normal(size=300)
+    averaged = np.convolve(errors, np.ones(40) / 40)[:300]
+    for running in (fo.RealTimeController(controller), CompiledController(controller, tmp_path)):
+        outputs = [running.update(error, 0) for error in errors]
+        np.testing.assert_allclose(outputs, averaged + 0.01 * averaged.cumsum(), atol=1e-5)
+
+
+def test_file_is_not_taken_for_a_folder(tmp_path):
+    (tmp_path / "log.csv").touch()
+    with pytest.raises(ValueError, match="is a file; give a folder"):
+        fo.export_c(fopid(1, 1), tmp_path / "log.csv")
+
+
 def test_tiny_error_still_moves_a_large_integrator(tmp_path):
     running = CompiledController(ct.tf([1e-3], [1, -1], DT), tmp_path)
     running.update(1e5, 0)

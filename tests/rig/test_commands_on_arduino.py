@@ -77,7 +77,7 @@ def test_fault_is_reported_with_the_pin_safe_and_the_samples_on_disk(
         board.wait_until(deadline)
         driven.append(board.volts())
         if len(driven) == 11:
-            if message != "past its limits":
+            if message not in ("the driver broke", "past its limits"):
                 daq._timeout = 0.1  # no good answer is going to come
             fault(board)
 

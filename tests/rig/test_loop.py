@@ -152,6 +152,7 @@ def test_garbage_collector_has_little_to_visit_while_the_loop_runs():
     assert visible[0] < len(gc.get_objects()) / 100
 
 
+@pytest.mark.filterwarnings("ignore:.*samples were missed")
 def test_a_users_twenty_line_daq_runs_on_the_real_clock():
     class Echo(rig.DAQ):
         u, times = 0.0, ()
