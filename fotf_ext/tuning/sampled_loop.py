@@ -53,7 +53,8 @@ class Controller:
         )
 
     def __call__(self, s: Complex) -> Complex:
-        return Powers(s, self.system.dt, self.approximation).controller(self.terms)
+        with np.errstate(divide="ignore", invalid="ignore"):  # s may be an undamped pole
+            return Powers(s, self.system.dt, self.approximation).controller(self.terms)
 
 
 @dataclass(frozen=True, eq=False)

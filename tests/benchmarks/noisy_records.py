@@ -7,22 +7,44 @@ import sys
 from collections import Counter
 
 import common  # noqa: F401
+import numpy as np
 import truth
 from plants import PLANTS, RECORDS, SAMPLES, random_plant
 
 import fotf_ext as fo
+from fotf_ext.tuning.matching import Matching
+from fotf_ext.tuning.problem import Solution
+from fotf_ext.tuning.search import cost_at
+from fotf_ext.tuning.swarm import fly
 
 METHODS = {
     "auto, 2 % noise": (0.02, "auto"),
     "auto, 5 % noise": (0.05, "auto"),
     "published (total variation, ν = 2), 2 % noise": (0.02, fo.TotalVariation(2)),
-    "published (no denoising), 2 % noise": (0.02, None),
+    "published (total variation, ν = 2), 5 % noise": (0.05, fo.TotalVariation(2)),
 }
+
+
+class Published(fo.IsoIDFRIT):
+    """A plain swarm on the record's loss, given the operating point and the scale of the gains.
+
+    The package's own search starts from the response that it estimates, whatever `denoise` says.
+    """
+
+    def _solve(self, problem, rng):
+        matching = Matching(problem)
+
+        def losses(points):
+            return np.log([min(cost_at(matching, point), 1e300) for point in points])
+
+        points = fly(losses, rng.random((40, len(problem.space.free))), 60, 0)
+        return Solution(points[losses(points).argmin()], ())
 
 
 def outcome(plant, data, denoise="auto"):
     """The true loop's step error, and the verdict."""
-    estimator = fo.IsoIDFRIT("fopid", 60, plant.crossover, denoise=denoise, random_state=0)
+    kind = fo.IsoIDFRIT if denoise == "auto" else Published
+    estimator = kind("fopid", 60, plant.crossover, denoise=denoise, random_state=0)
     try:
         design = estimator.fit(data).design_
     except ValueError:
@@ -34,6 +56,8 @@ if __name__ == "__main__":
     plants = list(map(random_plant, range(32))) if "random" in sys.argv else PLANTS
     best = [outcome(plant, plant.clean_step())[0] for plant in plants]
     for method, (noise, denoise) in METHODS.items():
+        if "random" in sys.argv and denoise != "auto":
+            continue
         counts, misses = Counter(), []
         for index, plant in enumerate(plants):
             for kind in RECORDS:
