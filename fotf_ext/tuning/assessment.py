@@ -33,6 +33,8 @@ def assess(
     estimate, problem, data = task.estimate, task.problem, task.estimate.data
     gains = np.geomspace(*gain_range, 4).tolist() if gain_range else []
     verdict = judge_over(estimate, loop, gains)
+    reached = task.chosen and np.isfinite(loop.margins.crossover)
+    crossover = loop.margins.crossover if reached else problem.reference.crossover
     return Design(
         structure=problem.structure.name,
         params=params,
@@ -41,7 +43,7 @@ def assess(
         stability_reason=verdict.reason,
         warnings=(
             *data.warnings,
-            *diagnostics.record_warnings(estimate, problem.reference.crossover),
+            *diagnostics.record_warnings(estimate, crossover),
             *warnings,
         ),
         assumptions=(*diagnostics.assumptions(estimate), *task.notes, *notes),

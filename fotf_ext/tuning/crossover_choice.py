@@ -1,7 +1,7 @@
 """The fastest crossover that the structure, the record and a sound robustness support."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -22,8 +22,10 @@ from fotf_ext.tuning.verdict import STABLE, UNSTABLE, judge_over
 _FASTEST = 0.3
 _STRIDE, _BISECTIONS = 1.6, 3
 _PEAK_SENSITIVITY, _LEAST_PHASE_MARGIN = 2.0, 50.0
+# Points by which the overshoot may vary over the range of gains.
+_SPREAD = 6.0
 # How much slower a loop may be made, for the sake of following the reference closely.
-_SACRIFICE = 3.0
+_SACRIFICE = 4.0
 
 Trial = Callable[[float], tuple[Reference, SampledLoop]]
 
@@ -43,7 +45,8 @@ class _Grade(IntEnum):
 class _Finding:
     grade: _Grade
     objection: str = ""
-    peak_sensitivity: float = np.inf
+    shortfall: float = np.inf  # orders the findings of one grade
+    reached: float = np.nan  # the loop's own crossover
 
 
 def choose_crossover(
@@ -75,7 +78,7 @@ def _fastest_sound(
     top, objection = _fastest_informed(estimate)
     found = _descend(examine, top, min(1 / estimate.duration, top / 30))
     best = min(finding.grade for finding in found.values())
-    if best > _Grade.OFF_SPECIFICATION:
+    if best != _Grade.SOUND:
         return _last_resort(found, best, SHORTEST_SPAN / estimate.duration)
     crossover = max(omega for omega, finding in found.items() if finding.grade == best)
     if crossover < top:
@@ -104,13 +107,13 @@ def _descend(
         if grade == _Grade.SOUND:
             break
         if grade == _Grade.OFF_SPECIFICATION:
-            bottom = max(bottom, crossover / _SACRIFICE)
+            bottom = max(bottom, min(crossover, found[crossover].reached) / _SACRIFICE)
         crossover /= _STRIDE
     return found
 
 
 def _last_resort(found: dict[float, _Finding], best: _Grade, slowest: float) -> tuple[float, str]:
-    """Where no loop is both robust and proven stable. `slowest` is the least that is recorded."""
+    """Where no loop is sound in every way. `slowest` is the least that is recorded."""
     candidates = [omega for omega, finding in found.items() if finding.grade == best]
     objection = found[candidates[0]].objection
     if best == _Grade.IMPOSSIBLE:
@@ -118,11 +121,17 @@ def _last_resort(found: dict[float, _Finding], best: _Grade, slowest: float) -> 
             f"no crossover from {min(found):.3g} to {max(found):.3g} rad/s can be tuned for "
             f"({found[min(found)].objection}): try another structure, or give the crossover"
         )
+    if best == _Grade.OFF_SPECIFICATION:
+        crossover = min(candidates, key=lambda omega: found[omega].shortfall)
+        return crossover, (
+            f"The crossover of {crossover:.3g} rad/s was chosen as the best compromise: the loop "
+            f"is robust, though {found[crossover].objection}."
+        )
     if best != _Grade.FRAGILE:
         recorded = [omega for omega in candidates if omega >= slowest] or candidates[:1]
         crossover = recorded[:3][-1]
     else:
-        crossover = min(candidates, key=lambda omega: found[omega].peak_sensitivity)
+        crossover = min(candidates, key=lambda omega: found[omega].shortfall)
         objection = found[crossover].objection
     return crossover, (
         f"The crossover of {crossover:.3g} rad/s is a cautious guess, as none was sound: "
@@ -167,8 +176,20 @@ def _grade(
         return _Finding(_Grade.FRAGILE, f"the loop would not be stable {span}", peak)
     if stability != STABLE:
         return _Finding(_Grade.UNPROVEN, f"the record would not prove the loop stable {span}")
-    if abs(np.log(margins.crossover / reference.crossover)) > CROSSOVER_TOLERANCE:
-        return _Finding(_Grade.OFF_SPECIFICATION, "the structure would miss the crossover")
-    if abs(margins.phase_margin - wanted) > PHASE_TOLERANCE:
-        return _Finding(_Grade.OFF_SPECIFICATION, "the structure would miss the phase margin")
-    return _Finding(_Grade.SOUND)
+    horizon = int(30 / (margins.crossover * estimate.data.dt))
+    spread = np.ptp([replace(loop, gain=gain).overshoot(horizon) for gain in (1.0, *gains)])
+    off_crossover = abs(np.log(margins.crossover / reference.crossover))
+    misses = {
+        "the structure would miss the crossover": off_crossover / CROSSOVER_TOLERANCE,
+        "the structure would miss the phase margin": abs(margins.phase_margin - wanted)
+        / PHASE_TOLERANCE,
+        f"the overshoot would vary by over {_SPREAD:g} points {span}": spread / _SPREAD,
+    }
+    worst = max(misses, key=misses.__getitem__)
+    if misses[worst] <= 1:
+        return _Finding(_Grade.SOUND)
+    # Twice the speed is worth about one tolerance.
+    shortfall = np.linalg.norm(list(misses.values())) - np.log2(
+        min(margins.crossover, reference.crossover)
+    )
+    return _Finding(_Grade.OFF_SPECIFICATION, worst, float(shortfall), margins.crossover)

@@ -106,7 +106,11 @@ class Design:
 
     @cached_property
     def loop(self) -> control.FrequencyResponseData:
-        """The open loop P·C from the record, for `control.margin` and `control.bode_plot`."""
+        """The open loop P·C from the record, for `control.margin` and `control.bode_plot`.
+
+        It spans from well below the crossover to the Nyquist frequency, and means nothing outside
+        that. Data cannot close a Nyquist contour, so trust `stability` and not a count made on it.
+        """
         return self._frequency_data()
 
     @property

@@ -19,9 +19,9 @@ PHASE_TOLERANCE, CROSSOVER_TOLERANCE = 5.0, 0.15
 
 
 def assumptions(estimate: PlantEstimate) -> Iterator[str]:
-    data, start = estimate.data, estimate.forms[0].start
+    data = estimate.data
     u0_source = "given" if data.u0 is not None else "inferred; override it with u0"
-    if data.u0 is None and start.u0 == 0 and abs(data.u[0]) > 0.05 * np.ptp(data.u):
+    if estimate.u0_assumed:
         u0_source = "not in the log, so assumed; override it with u0"
     y0_source = "given" if data.y0 is not None else "inferred; override it with y0"
     yield f"The operating point has input {estimate.u0:.6g} ({u0_source})."

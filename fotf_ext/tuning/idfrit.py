@@ -27,6 +27,7 @@ from fotf_ext.tuning.structures import Params, StructureFunction, as_batch
 
 # A chosen crossover must leave the loop stable over these gains at least.
 _DRIFT = (0.5, 1.5)
+_SOUND_MARGIN = 45.0
 
 
 class IsoIDFRIT(Estimator):
@@ -178,7 +179,7 @@ class IsoIDFRIT(Estimator):
         gains = min(low, _DRIFT[0]), max(high, _DRIFT[1])
         crossover, why = choose_crossover(estimate, trial, gains, demands.broken_by)
         task = task_at(crossover)
-        return replace(task, notes=(*task.notes, why))
+        return replace(task, notes=(*task.notes, why), chosen=True)
 
     def _solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
         matching, demands = Matching(problem), self._demands()
@@ -203,6 +204,9 @@ class IsoIDFRIT(Estimator):
 
     def _warnings(self, task: Task, loop: SampledLoop, loss: float) -> Iterable[str]:
         demands, missed = self._demands(), list(super()._warnings(task, loop, loss))
+        if task.chosen and self.phase_margin is self.overshoot is None:
+            # Nothing was asked for, so only a poor loop is worth a warning.
+            missed = [] if loop.margins.phase_margin >= _SOUND_MARGIN else missed
         yield from missed
         if broken := demands.broken_by(loop):
             yield f"A limit is broken: {broken}. Tune again with that limit."

@@ -51,6 +51,7 @@ class Task:
     problem: Problem
     notes: tuple[str, ...]
     seed: int | None = None  # where the search has to repeat an earlier one
+    chosen: bool = False  # whether the crossover was chosen for the user
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,6 +106,8 @@ def checked_bounds(bounds: object) -> dict[str, tuple[float, float]]:
             low, high = np.broadcast_to(np.array(pair, dtype=float), 2).tolist()
         except (TypeError, ValueError):
             low = high = np.nan
+        if low > high:
+            raise ValueError(f"the bounds of {shown(name)} are reversed: give (lowest, highest)")
         if not (low < high or (low == high and np.isfinite(low))):
             raise ValueError(
                 f"the bounds of {shown(name)} must be two numbers (lowest, highest), "

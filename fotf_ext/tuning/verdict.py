@@ -94,6 +94,12 @@ def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
     own = np.array([0.0 if f.unstable_poles else f.clearance for f in findings])
     clearances = _overall(own, handicaps)
     closest = findings[int(clearances.argmin())]
+    if clearances.min() < CERTAIN and _differs_in_u0(estimate, int(clearances.argmin())):
+        return Verdict(
+            UNDETERMINED,
+            "the record does not show the input before its first sample, and the loop's gain "
+            "depends on it. Give u0, or log a quiet stretch first",
+        )
     if clearances.min() < CERTAIN:
         leaning = "probably unstable: " if best.unstable_poles else ""
         return Verdict(
@@ -105,11 +111,19 @@ def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
     if doubt := _doubt_about_loop(estimate, loop, all(f.resolved for f in findings)):
         return Verdict(UNDETERMINED, doubt)
     distance = "over 99" if clearances.min() > 99 else f"{clearances.min():.0f}"
+    proviso = ", provided that the input was 0 before the log" if estimate.u0_assumed else ""
     return Verdict(
         STABLE,
         "every response that explains the record gives a stable loop, and the Nyquist curve "
-        f"clears −1 by {distance} standard deviations",
+        f"clears −1 by {distance} standard deviations{proviso}",
     )
+
+
+def _differs_in_u0(estimate: PlantEstimate, rival: int) -> bool:
+    """Whether that explanation rests on an input level that the log does not hold."""
+    form = estimate.forms[rival]
+    differs = abs(form.u0 - estimate.u0) > 0.1 * np.ptp(estimate.data.u)
+    return bool(form.fits_u0 or differs) and not form.start.transient
 
 
 def _overall(clearance: Real | float, handicap: Real | float) -> Real:

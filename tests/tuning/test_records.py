@@ -10,6 +10,7 @@ from plants import RECORDS, SAMPLES, coloured, named
 from scipy.signal import lfilter
 
 import fotf_ext as fo
+from fotf_ext.tuning.plant.noise import clipping_level
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -174,3 +175,65 @@ def test_a_curved_characteristic_gives_the_mean_gain_and_a_warning():
     design = tune(plant, data.replace(y=2 * np.sqrt(data.y - 5.9)))  # slope 0.7 to 3
     assert "explains the record badly" in " ".join(design.warnings)
     assert design.params["kp"] == pytest.approx(tune(plant, data).params["kp"], rel=0.25)
+
+
+@pytest.mark.parametrize("noise", [0, 0.02])
+@pytest.mark.parametrize("lead", [1, 2])
+def test_one_sample_before_the_step_gives_the_operating_point(lead, noise):
+    plant = named("delay, two lags")
+    data = plant.record("step", noise)
+    assert on_target(plant, data.window((50 - lead) * plant.dt)).u0 == 3
+
+
+@pytest.mark.parametrize(("input_noise", "noise"), [(0.05, 0.01), (0.01, 0)])
+def test_noise_on_the_logged_input_does_not_hide_the_lead_in(input_noise, noise):
+    plant = named("delay, two lags")
+    data = plant.record("step", noise)
+    u = data.u + 37 + input_noise * np.random.default_rng(1).standard_normal(SAMPLES)
+    assert on_target(plant, data.replace(u=u)).u0 == pytest.approx(40, abs=0.02)
+
+
+@pytest.mark.parametrize("first", [0, 42])
+def test_one_closed_loop_step_at_an_operating_point(first):
+    plant = named("equal lags")
+    data = plant.record("closed", 0.01).window(first * plant.dt, 540 * plant.dt)
+    design = on_target(plant, fo.Experiment(data.u + 40, data.y + 20, data.dt))
+    assert design.u0 == pytest.approx(40, abs=0.05)
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_a_closed_loop_step_from_an_unlogged_level_is_not_called_stable(noise):
+    plant = named("delay, two lags")
+    data = plant.record("closed", noise).window(50 * plant.dt, 540 * plant.dt)
+    data = data.replace(u=data.u + 4e4, y=data.y + 20, r=data.r + 20)
+    design = tune(plant, data)
+    assert design.stability != "stable"
+    assert "u0" in design.summary().partition("Controller")[0]
+    on_target(plant, data.replace(u0=4e4))
+
+
+def test_a_ramp_from_an_operating_point():
+    plant, u = named("delay, two lags"), np.linspace(0, 6, SAMPLES)
+    data = fo.Experiment(u + 3, truth.simulate(plant.system, u) + 0.002, plant.dt)
+    assert on_target(plant, data).u0 == pytest.approx(3, abs=0.01)
+
+
+@pytest.mark.parametrize(("order", "lead"), [(0.8, 10), (0.96, 1), (1.4, 0)])
+def test_a_fractional_plant_without_noise(order, lead):
+    exact = 1 / (fo.fotf("s") ** order + 1)
+    plant = ct.c2d(exact.to_ss(fo.Oustaloup(4, (1e-3, 1e3))), 0.02)
+    u = 1.0 * (np.arange(1000) >= lead)
+    est = fo.IsoIDFRIT("fopi", 60, 1, random_state=0).fit(
+        fo.Experiment(u, truth.simulate(plant, u), 0.02)
+    )
+    design = est.design_
+    assert (design.y0, design.stability) == (0, "stable")
+    true = ct.margin(plant * design.controller)[1::2]
+    assert (design.phase_margin, design.crossover) == pytest.approx(true, rel=0.01)
+
+
+def test_hard_clipping_is_found_in_every_draw_of_the_noise():
+    for seed in range(100):
+        y = named("two lags").record("step", 0.005, seed).y
+        assert clipping_level(np.minimum(y, 7.6)) == 7.6
+        assert clipping_level(y) is None

@@ -111,7 +111,11 @@ def test_no_specification(name, kind):
     assert margin >= 45
     assert crossover > 0.7 * plant.crossover
     assert all(truth.is_stable(plant.system, design.controller, g) for g in (0.5, 1, 1.5))
-    assert "was chosen as the fastest sound one" in design.summary()
+    assert (
+        np.ptp([truth.overshoot(plant.system, design.controller, SAMPLES, g) for g in (0.5, 1.5)])
+        < 10
+    )
+    assert "was chosen as the" in design.assumptions[-1]
 
 
 @pytest.mark.parametrize(
@@ -132,7 +136,7 @@ def test_no_specification(name, kind):
         ({"structure": "pdi"}, "structure must be one of"),
         ({"structure": lambda k: k / s}, "bounds must give a range"),
         ({"crossover": 9, "bounds": {"kq": (0, 1)}}, "bounds names 'kq'"),
-        ({"bounds": {"kp": (2, 1)}}, "lowest, highest"),
+        ({"bounds": {"kp": (2, 1)}}, "reversed"),
         ({"gain_range": (1.5, 0.5)}, "gain_range"),
         ({"denoise": "tv"}, "denoise must be"),
         ({"crossover": 9, "approximation": fo.Oustaloup(3, (100, 1e4))}, "misses the crossover"),

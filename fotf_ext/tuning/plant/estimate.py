@@ -64,6 +64,12 @@ class PlantEstimate:
         return self.forms[0].u0
 
     @property
+    def u0_assumed(self) -> bool:
+        """Whether the log begins with a step from zero that it does not show."""
+        u, start = self.data.u, self.forms[0].start
+        return bool(self.data.u0 is None and start.u0 == 0 and abs(u[0]) > 0.05 * np.ptp(u))
+
+    @property
     def at_rest(self) -> bool:
         return not self.forms[0].start.transient
 

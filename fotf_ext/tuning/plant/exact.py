@@ -8,7 +8,7 @@ import numpy as np
 from fotf_ext.tuning.plant.forms import Form, Start
 from fotf_ext.tuning.plant.noise import quantum, roughness
 from fotf_ext.tuning.plant.regression import Projection, Record
-from fotf_ext.tuning.plant.sections import from_gaps, gaps_of
+from fotf_ext.tuning.plant.sections import from_gaps, gaps_of, is_unstable, mirrored
 from fotf_ext.tuning.plant.seeds import relocated
 from fotf_ext.tuning.plant.selection import HIGHEST_ORDER
 
@@ -21,14 +21,26 @@ def exact_fit(record: Record, starts: Sequence[Start]) -> Projection | None:
     u, y = record.u, record.y
     if quantum(y) or roughness(y, 6) > 1e-6 * np.ptp(y):
         return None
-    for start in starts:
-        if start.transient or start.u0 is None or start.penalty:
+    likely = [start for start in starts if not (start.transient or start.penalty)]
+    if len({start.u0 for start in likely} - {None}) > 1 and abs(u[0]) > 0.02 * np.ptp(u):
+        return None  # several levels of the input may fit exactly, and must be compared
+    for start in likely:
+        if start.u0 is None:
             continue
         start = replace(start, y0=float(y[0]) if start.y0 is None else start.y0)
         delay = int(np.argmax(y != start.y0)) - int(np.argmax(u != start.u0))
         if delay >= 0 and (fit := _lowest_order(record, start, delay)):
-            return fit
+            return None if _needlessly_unstable(fit) else fit
     return None
+
+
+def _needlessly_unstable(fit: Projection) -> bool:
+    """Whether an unstable pole is all but cancelled, so that its mirror image does as well."""
+    sections, record = fit.form.sections, fit.record
+    if not any(map(is_unstable, sections)):
+        return False
+    stable = Projection(record, replace(fit.form, sections=tuple(map(mirrored, sections))))
+    return stable.variance < record.unstable_floor
 
 
 def _lowest_order(record: Record, start: Start, delay: int) -> Projection | None:

@@ -49,7 +49,7 @@ def clipping_level(signal: Real) -> float | None:
             usual = (len(moving) - held) * band / np.ptp(signal)
             abrupt = near < min(held / 2, 1.2 * far + 2, 3 * usual)
         else:
-            abrupt = near < min(4 * held, 2 * far + 2)
+            abrupt = near < min(4 * held, 2 * far + 10)
         if abrupt and held >= max(5, len(signal) / 200):
             return float(level)
     return None

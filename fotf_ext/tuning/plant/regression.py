@@ -44,6 +44,11 @@ class Record:
         return 1.4 * rounding_variance(self.y) if len(self.taps) == 1 else 0.0
 
     @cached_property
+    def unstable_floor(self) -> float:
+        """A misfit so small that no unstable pole is believed for the sake of removing it."""
+        return 1e-6 * float(np.var(self.y))
+
+    @cached_property
     def plausible_u0(self) -> tuple[float, float]:
         reach = 2 * float(np.ptp(self.u))
         return float(self.u.min()) - reach, float(self.u.max()) + reach
@@ -102,6 +107,8 @@ class Projection:
     def score(self) -> float:
         """Lower is better; a difference is twice the logarithm of the odds."""
         variance = max(self.variance, self.record.explained_at) + self.record.floor
+        if any(map(is_unstable, self.form.sections)):
+            variance = max(variance, self.record.unstable_floor)
         return len(self.residual) * math.log(variance) + self.complexity
 
     def unweighted_residual(self) -> Real:

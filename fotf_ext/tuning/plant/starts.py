@@ -10,13 +10,14 @@ from fotf_ext.tuning.arrays import Real
 from fotf_ext.tuning.plant.forms import Start
 from fotf_ext.tuning.plant.noise import quantum, roughness
 
-# A loop that only relaxes obeys y = r − u/C, and −1/C is often simpler than the plant. Such a
-# record is therefore read as a step from zero, unless another start explains it far better.
-_RELAXATION_PENALTY = 60.0
+# Starts often fit equally well, and these charges then decide.
+# A loop that only relaxes obeys y = r − u/C, and a free transient lets −1/C pass for the plant.
+_RELAXATION = 60.0
+# A step from an unlogged level, hidden by a dead time as long as the lead-in, is far-fetched.
+_HIDDEN = 50.0
+# An output that starts at zero is a change from rest, and so most likely is the input.
+_UNLIKE_OUTPUT = 25.0
 _SHORTEST_LEAD_IN, _CLEAR_LEAD_IN = 3, 12
-# A step from an unlogged level, hidden by a dead time as long as the lead-in, fits nearly as well
-# as the logged step does. It is far-fetched all the same.
-_HIDDEN_STEP_PENALTY = 50.0
 
 
 def lead_in(data: Experiment) -> int:
@@ -28,43 +29,15 @@ def lead_in(data: Experiment) -> int:
 
 def possible_starts(data: Experiment) -> list[Start]:
     """The starts to compare, the likeliest first. What the user stated is never doubted."""
-    u, y = data.u, data.y
-    if data.u0 is not None:
-        levels: list[tuple[float | None, float]] = [(data.u0, 0.0)]
-    elif np.ptp(u) <= 1e-12 * abs(u[0]):
-        levels = [(0.0, 0.0)]
-    else:
-        penalty = _RELAXATION_PENALTY if _only_relaxes(data) else 0.0
-        quiet = max(lead_in(data), 1)
-        first = float(u[0] if np.ptp(u[:quiet]) == 0 else np.mean(u[:quiet]))
-        waits = quiet >= _SHORTEST_LEAD_IN and not penalty and _still(y, quiet, 0.08)
-        hidden = _HIDDEN_STEP_PENALTY if waits else 0.0
-        levels = [(first, penalty)] if first else []
-        levels.append((None, penalty + hidden))
-        zero = (0.0, hidden if abs(first) > 0.02 * np.ptp(u) else 0.0)
-        levels.insert(1 if first and quiet >= _SHORTEST_LEAD_IN else 0, zero)
-
-    starts = []
-    if data.at_rest is not False:
-        starts += [Start(u0, data.y0, False, penalty) for u0, penalty in levels]
-        zero_penalty = dict(levels).get(0.0, 0.0)
-        near_zero = abs(y[0]) <= max(4 * roughness(y), quantum(y), abs(y[1] - y[0]))
-        if data.y0 is None and near_zero and (data.u0 or 0.0) == 0:
-            starts.insert(0, Start(0.0, 0.0, False, zero_penalty))
-    # After a lone step at the first sample, any response could pass for a transient.
-    unknown = data.at_rest is None and np.ptp(u) > 1e-12 * abs(u[0])
-    if data.at_rest is False or (unknown and not _begins_quietly(data)):
-        penalty = _RELAXATION_PENALTY if _only_relaxes(data) else 0.0
+    relaxing = _only_relaxes(data)
+    starts = [] if data.at_rest is False else _starts_at_rest(data, relaxing)
+    if data.at_rest is False or (data.at_rest is None and not _shows_rest(data)):
         quiet = lead_in(data)
-        if data.at_rest is None and quiet >= _CLEAR_LEAD_IN and _still(y, quiet, 0.01):
-            penalty += _HIDDEN_STEP_PENALTY
-        starts.append(Start(data.u0, data.y0, True, penalty))
-    if not _only_relaxes(data):
-        return starts
-    if data.y0 is None and data.at_rest is not False and not near_zero:
-        # Fitted freely, y0 would slide to the set-point before the plant is found.
-        starts.append(Start(data.u0 or 0.0, float(y[0]), False, float(np.log(len(y)))))
-    return [replace(start, relaxing=True) for start in starts]
+        seems_still = (
+            data.at_rest is None and quiet >= _CLEAR_LEAD_IN and _still(data.y, quiet, 0.01)
+        )
+        starts.append(Start(data.u0, data.y0, True, _RELAXATION * relaxing + _HIDDEN * seems_still))
+    return [replace(start, relaxing=relaxing) for start in starts]
 
 
 def shortest_delay(data: Experiment) -> float:
@@ -73,7 +46,9 @@ def shortest_delay(data: Experiment) -> float:
 
 
 def is_feedback_alone(data: Experiment) -> bool:
-    """Whether the input is nothing but a controller's answer to the output."""
+    """Whether the input is nothing but a linear controller's answer to the output."""
+    if _moves_in_steps(data.u):
+        return False
     if data.r is not None:
         return bool(np.ptp(data.r) == 0)
     memory, length = 4, min(len(data), 100_000)
@@ -89,15 +64,91 @@ def is_feedback_alone(data: Experiment) -> bool:
     return bool(alone > 1e-6 * np.std(u) and unexplained(np.hstack([u[:, :-1], y])) < 0.02 * alone)
 
 
+def _starts_at_rest(data: Experiment, relaxing: bool) -> list[Start]:
+    y, levels = data.y, _input_levels(data)
+    if data.y0 is not None:
+        return [Start(u0, data.y0, False, penalty) for u0, penalty in levels]
+    if _is_clean(y) and (y[0] == 0 or (_waits(data) and y[1] == y[0])):
+        return [Start(u0, float(y[0]), False, penalty) for u0, penalty in levels]
+    starts = [Start(u0, None, False, penalty) for u0, penalty in levels]
+    penalties = dict(levels)
+    if _starts_at_zero(y) and 0.0 in penalties:
+        starts.insert(int(penalties[0.0] > 0), Start(0.0, 0.0, False, penalties[0.0]))
+    elif relaxing:
+        # Fitted freely, y0 would slide to the set-point before the plant is found.
+        u0 = levels[0][0]
+        starts.append(Start(u0, float(y[0]), False, penalties[u0] + float(np.log(len(y)))))
+    return starts
+
+
+def _input_levels(data: Experiment) -> list[tuple[float | None, float]]:
+    """Where the input may have rested, each with its charge. None is to be fitted."""
+    u = data.u
+    if data.u0 is not None:
+        return [(data.u0, 0.0)]
+    if _is_constant(u):
+        return [(0.0, 0.0)]
+    waits = _waits(data)
+    quiet = u[: max(lead_in(data), 1)]
+    first = float(quiet.mean() if waits and np.ptp(quiet) else u[0])
+    if abs(first) <= 0.02 * np.ptp(u):
+        return [(0.0, 0.0), *([(first, 0.0)] if first else []), (None, _HIDDEN * waits)]
+    if waits and _is_lone_step(data):
+        # Noise on the logged input would favour the largest step, whatever it is charged.
+        return [(first, 0.0)]
+    if waits:
+        return [(first, 0.0), (0.0, _HIDDEN), (None, _HIDDEN)]
+    unlike = _UNLIKE_OUTPUT * _starts_at_zero(data.y)
+    return [(0.0, 0.0), (first, unlike), (None, unlike)]
+
+
+def _waits(data: Experiment) -> bool:
+    """Whether the log begins before the experiment does."""
+    u, quiet = data.u, lead_in(data)
+    if quiet == 0 or not _still(data.y, quiet, 0.08):
+        return False
+    if quiet >= _SHORTEST_LEAD_IN or (data.r is not None and np.ptp(data.r) > 0):
+        return True
+    # A controller's derivative kick dies away; an experiment's first move is a jump that stays.
+    before, jump, after = np.ptp(u[:quiet]), u[quiet] - u[0], u[quiet + 1] - u[quiet]
+    noise = 4 * roughness(u)
+    held = before <= noise and (quiet > 1 or abs(after) <= noise + 0.03 * abs(jump))
+    return bool(held and abs(jump) > 0.1 * np.ptp(u))
+
+
+def _shows_rest(data: Experiment) -> bool:
+    """Whether a start in a transient is ruled out, or could not be told from the response."""
+    u, y, quiet = data.u, data.y, lead_in(data)
+    if _is_constant(u):
+        return True
+    if not (_waits(data) and _still(y, quiet, 0.002)):
+        return False
+    # How far the output could have crept in a twentieth of the record, unseen in the lead-in.
+    creep = (3 * roughness(y) / np.sqrt(quiet) + quantum(y)) * len(y) / (20 * quiet)
+    seen = quiet >= _SHORTEST_LEAD_IN and creep < 0.005 * np.ptp(y)
+    return bool(_is_lone_step(data) or seen or quiet >= max(_CLEAR_LEAD_IN, len(y) // 20))
+
+
+def _is_lone_step(data: Experiment) -> bool:
+    u, quiet = data.u, lead_in(data)
+    after, noise = u[quiet + 2 :], 9 * roughness(u) + 0.02 * np.ptp(u)
+    return bool(len(after) and np.ptp(after) <= noise < 2 * abs(after.mean() - u[0]))
+
+
+def _only_relaxes(data: Experiment) -> bool:
+    """Whether nothing in the record need have come from outside a loop."""
+    u = data.u
+    if _moves_in_steps(u) or _is_constant(u):
+        return False
+    if data.r is not None:
+        return bool(np.ptp(data.r) == 0)
+    first = max(lead_in(data) - 1, 0) if _waits(data) else min(10, len(u) // 4)
+    return bool(abs(np.diff(u[first:])).max() < max(0.2 * np.ptp(u), 8 * roughness(u)))
+
+
 def _first_move(signal: Real) -> int:
     threshold = max(6 * roughness(signal), 1e-9 * np.ptp(signal))
     return int(np.argmax(abs(signal - signal[0]) > threshold))
-
-
-def _begins_quietly(data: Experiment) -> bool:
-    """Whether the output is seen to stand still before the experiment."""
-    quiet = lead_in(data)
-    return quiet >= max(_CLEAR_LEAD_IN, len(data.y) // 20) and _still(data.y, quiet, 1e-3)
 
 
 def _still(y: Real, samples: int, share: float) -> bool:
@@ -107,13 +158,20 @@ def _still(y: Real, samples: int, share: float) -> bool:
     return bool(np.ptp([part.mean() for part in parts]) <= 5 * noise + share * np.ptp(y))
 
 
-def _only_relaxes(data: Experiment) -> bool:
-    """Whether nothing in the record need have come from outside a loop."""
-    if data.r is not None:
-        return bool(np.ptp(data.r) == 0)
-    u = data.u
-    later_jump = abs(np.diff(u[min(10, len(u) // 4) :])).max()
-    if np.ptp(u) <= 1e-12 * abs(u[0]):
-        return False
-    held = lead_in(data) >= _SHORTEST_LEAD_IN and u[1] == u[0]
-    return not held and later_jump < max(0.2 * np.ptp(u), 8 * roughness(u))
+def _moves_in_steps(u: Real) -> bool:
+    """Whether the input is mostly held, and does most of its travel in jumps."""
+    moves = abs(np.diff(u))
+    jumps = moves[moves > 0.05 * np.ptp(u)]
+    return bool(np.mean(moves == 0) > 0.3 and jumps.sum() > 0.9 * moves.sum())
+
+
+def _starts_at_zero(y: Real) -> bool:
+    return bool(abs(y[0]) <= max(4 * roughness(y), quantum(y), abs(y[1] - y[0])))
+
+
+def _is_constant(u: Real) -> bool:
+    return bool(np.ptp(u) <= 1e-12 * abs(u[0]))
+
+
+def _is_clean(y: Real) -> bool:
+    return bool(roughness(y, 6) < 1e-6 * np.ptp(y)) and not quantum(y)
