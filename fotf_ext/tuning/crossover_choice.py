@@ -23,7 +23,7 @@ _FASTEST = 0.3
 _STRIDE, _BISECTIONS = 1.6, 3
 _PEAK_SENSITIVITY, _LEAST_PHASE_MARGIN = 2.0, 50.0
 # Points by which the overshoot may vary over the range of gains.
-_SPREAD = 6.0
+_SPREAD = 12.0
 # How much slower a loop may be made, for the sake of following the reference closely.
 _SACRIFICE = 4.0
 

@@ -47,7 +47,7 @@ def record_warnings(estimate: PlantEstimate, crossover: float) -> Iterator[str]:
         yield (
             "The record is poorly excited: it looks like a loop whose set-point never moves, "
             "so it may show the old controller and not the plant. Record a step of the set-point "
-            "or, if the loop started from rest, give u0, y0 and at_rest."
+            "or, if the log begins at such a step, give u0 and at_rest."
         )
     if estimate.duration * crossover < SHORTEST_SPAN:
         yield (

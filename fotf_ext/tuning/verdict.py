@@ -133,7 +133,9 @@ def _overall(clearance: Real | float, handicap: Real | float) -> Real:
 
 def _doubt_about_record(estimate: PlantEstimate, loop: SampledLoop) -> str | None:
     if estimate.unexcited:
-        return "nothing excites the recorded loop from outside. Record a step of the set-point"
+        return (
+            "the log shows no step of the set-point, nor the input before one. Log both, or give u0"
+        )
     if estimate.misfit > _HOPELESS_MISFIT:
         return "no linear response explains the record. Record smaller moves, free of disturbances"
     integrating = abs(loop.controller(np.array([1e-9 / estimate.duration + 0j]))[0]) > 30 * abs(

@@ -108,3 +108,14 @@ def test_the_old_controller_is_not_taken_for_the_plant(example, structure, noise
     assert design.y0 == pytest.approx(offset, abs=0.03)
     margin, crossover = ct.margin(example.plant * design.controller)[1::2]
     assert (margin, crossover) == pytest.approx((example.phase_margin, example.crossover), 0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("example", "structure"), [(SHORT, "fopid"), (EXAMPLE_2, "fopi")])
+def test_the_papers_experiment_with_noise_inside_the_loop(example, structure, seed):
+    noise = 0.01 * np.random.default_rng(seed).standard_normal(example.samples)
+    y = truth.simulate(ct.feedback(ct.ss(example.plant)), 1 - noise) + noise
+    design = example.estimator(structure).fit(fo.Experiment(1 - y, y, example.dt)).design_
+    assert design.u0 == 0
+    margin, crossover = ct.margin(example.plant * design.controller)[1::2]
+    assert (margin, crossover) == pytest.approx((example.phase_margin, example.crossover), 0.06)

@@ -234,6 +234,6 @@ def test_a_fractional_plant_without_noise(order, lead):
 
 def test_hard_clipping_is_found_in_every_draw_of_the_noise():
     for seed in range(100):
-        y = named("two lags").record("step", 0.005, seed).y
+        y = named("equal lags").record("step", 0.005, seed).y
         assert clipping_level(np.minimum(y, 7.6)) == 7.6
         assert clipping_level(y) is None

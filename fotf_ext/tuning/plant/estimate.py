@@ -25,7 +25,14 @@ from fotf_ext.tuning.plant.regression import Projection, Record
 from fotf_ext.tuning.plant.response import PlantResponse
 from fotf_ext.tuning.plant.sections import INTEGRATOR, rates_of
 from fotf_ext.tuning.plant.selection import select, with_coloured_noise
-from fotf_ext.tuning.plant.starts import is_feedback_alone, lead_in, possible_starts, shortest_delay
+from fotf_ext.tuning.plant.starts import (
+    is_feedback_alone,
+    lead_in,
+    possible_starts,
+    shortest_delay,
+    starts_at_zero,
+    steadied_input,
+)
 from fotf_ext.tuning.plant.uncertainty import Explanation, explain
 
 FEWEST_SAMPLES = 20
@@ -98,7 +105,11 @@ class PlantEstimate:
     def unexcited(self) -> bool:
         """Whether the record shows a loop left to itself, where −1/C fits as well as the plant."""
         start = self.forms[0].start
-        stepped = not start.transient and start.u0 == (self.data.u0 or 0.0)
+        # After a step from an unknown level, every level gives another plant that fits.
+        known = self.data.u0 is not None or (start.u0 == 0 and starts_at_zero(self.data.y))
+        stepped = not start.transient and (
+            known or abs(self.data.u[0]) <= 0.02 * np.ptp(self.data.u)
+        )
         weights = list(self.response.weights)
         if start.relaxing and answers_at_once(self.forms[0], weights, len(self.data)):
             return True
@@ -136,11 +147,12 @@ def estimate_plant(data: Experiment) -> PlantEstimate:
         )
     # Rounding to a converter's steps is an error even where it repeats and so looks predictable.
     floor = _NEGLIGIBLE**2 * float(np.var(data.y)) + quantum(data.y) ** 2 / 12
-    estimate = _search(data, floor)
+    steadied = data.replace(u=steadied_input(data))
+    estimate = _search(steadied, floor)
     spikes = spikes_in(estimate.residual, data.u, data.y)
     if spikes.any():
-        estimate = _search(data.replace(y=data.y - spikes), floor)
-        estimate = replace(estimate, data=data, spikes=int(np.count_nonzero(spikes)))
+        estimate = _search(steadied.replace(y=data.y - spikes), floor)
+    estimate = replace(estimate, data=data, spikes=int(np.count_nonzero(spikes)))
     if not estimate.noise_free:
         _require_related(estimate)
     return _without_distortion(estimate)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fotf_ext.tuning.plant.forms import Form, Start
 from fotf_ext.tuning.plant.noise import quantum, roughness
+from fotf_ext.tuning.plant.priors import signs_of_mirror
 from fotf_ext.tuning.plant.regression import Projection, Record
 from fotf_ext.tuning.plant.sections import from_gaps, gaps_of, is_unstable, mirrored
 from fotf_ext.tuning.plant.seeds import relocated
@@ -17,21 +18,30 @@ ROUNDING = 1e-7
 
 
 def exact_fit(record: Record, starts: Sequence[Start]) -> Projection | None:
-    """The lowest order that explains the record to rounding, from the likeliest start."""
+    """The lowest order that explains the record to rounding, from the best start."""
     u, y = record.u, record.y
     if quantum(y) or roughness(y, 6) > 1e-6 * np.ptp(y):
         return None
-    likely = [start for start in starts if not (start.transient or start.penalty)]
-    if len({start.u0 for start in likely} - {None}) > 1 and abs(u[0]) > 0.02 * np.ptp(u):
-        return None  # several levels of the input may fit exactly, and must be compared
-    for start in likely:
-        if start.u0 is None:
+    fits = []
+    for start in starts:
+        if start.transient or start.u0 is None:
             continue
         start = replace(start, y0=float(y[0]) if start.y0 is None else start.y0)
         delay = int(np.argmax(y != start.y0)) - int(np.argmax(u != start.u0))
         if delay >= 0 and (fit := _lowest_order(record, start, delay)):
-            return None if _needlessly_unstable(fit) else fit
-    return None
+            fits.append(fit)
+            if not (start.penalty or _far_fetched(fit) or any(_rivals(start, s) for s in starts)):
+                break
+    best = min(fits, key=lambda fit: fit.score, default=None)
+    return None if best is None or _far_fetched(best) or _needlessly_unstable(best) else best
+
+
+def _rivals(start: Start, other: Start) -> bool:
+    return not (other.transient or other.penalty or other.u0 in (None, start.u0))
+
+
+def _far_fetched(fit: Projection) -> bool:
+    return signs_of_mirror(fit.form, fit.weights.tolist(), fit.y0, fit.record.y) > 0
 
 
 def _needlessly_unstable(fit: Projection) -> bool:
@@ -40,7 +50,7 @@ def _needlessly_unstable(fit: Projection) -> bool:
     if not any(map(is_unstable, sections)):
         return False
     stable = Projection(record, replace(fit.form, sections=tuple(map(mirrored, sections))))
-    return stable.variance < record.unstable_floor
+    return stable.variance < record.suspect_floor
 
 
 def _lowest_order(record: Record, start: Start, delay: int) -> Projection | None:

@@ -27,18 +27,30 @@ def intricacy(form: Form, weights: list[float], count: int, length: int, coloure
         for section in form.sections
         if len(section) == 2
     )
-    charge = count * math.log(length) + 1.5 * sharpness + _drift(form, weights, length)
-    return charge * (_COLOUR_PRICE if coloured else 1)
+    drift = _drift(form, weights, length)
+    charge = count * math.log(length) + 1.5 * sharpness + drift
+    # A reversal would give the controller the wrong sign, so it must cut the misfit by a third.
+    return charge * (_COLOUR_PRICE if coloured else 1) + 0.4 * length * (drift == _REVERSAL)
 
 
 def improbability(form: Form, weights: list[float], y0: float, y: Real) -> float:
     """The charge for what real plants and experiments seldom do."""
     charge = form.start.penalty + _JUMP * (form.zeros == form.order)
     charge += _UNSTABLE * any(map(is_unstable, form.sections))
-    if form.start.relaxing:
-        leaps = not form.start.transient and abs(y0 - y[0]) > 0.4 * np.ptp(y)
-        charge += _MIRROR * (int(leaps) + answers_at_once(form, weights, len(y)))
-    return charge
+    return charge + _MIRROR * signs_of_mirror(form, weights, y0, y)
+
+
+def signs_of_mirror(form: Form, weights: list[float], y0: float, y: Real) -> int:
+    """In how many ways the form looks like the inverse of the old controller."""
+    if not form.start.relaxing:
+        return 0
+    leaps = not form.start.transient and abs(y0 - y[0]) > 0.4 * np.ptp(y)
+    return int(leaps) + answers_at_once(form, weights, len(y))
+
+
+def is_suspect(form: Form, weights: list[float], length: int) -> bool:
+    """Whether the form is unstable, or turns round after the record has ended."""
+    return any(map(is_unstable, form.sections)) or _drift(form, weights, length) == _REVERSAL
 
 
 def answers_at_once(form: Form, weights: list[float], length: int) -> bool:
@@ -53,6 +65,8 @@ def answers_at_once(form: Form, weights: list[float], length: int) -> bool:
 def _drift(form: Form, weights: list[float], length: int) -> float:
     if not form.zeros:
         return 0.0
+    if any(len(section) == 1 and -5 / length < section[0] < 0 for section in form.sections):
+        return _REVERSAL  # an instability that the record never shows
     static, seen = (fraction_at(form.sections, weights, rate)[0] for rate in (0.0, 1 / length))
     if static * seen < 0:
         return _REVERSAL

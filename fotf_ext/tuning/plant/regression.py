@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from fotf_ext.tuning.arrays import Real
 from fotf_ext.tuning.plant.forms import Form
 from fotf_ext.tuning.plant.noise import WHITE, first_weights, rounding_variance
-from fotf_ext.tuning.plant.priors import improbability, intricacy
+from fotf_ext.tuning.plant.priors import improbability, intricacy, is_suspect
 from fotf_ext.tuning.plant.response import cascade, delayed, through_all_pass
 from fotf_ext.tuning.plant.sections import (
     INTEGRATOR,
@@ -44,8 +44,8 @@ class Record:
         return 1.4 * rounding_variance(self.y) if len(self.taps) == 1 else 0.0
 
     @cached_property
-    def unstable_floor(self) -> float:
-        """A misfit so small that no unstable pole is believed for the sake of removing it."""
+    def suspect_floor(self) -> float:
+        """A misfit so small that no suspect form is believed for the sake of removing it."""
         return 1e-6 * float(np.var(self.y))
 
     @cached_property
@@ -107,8 +107,10 @@ class Projection:
     def score(self) -> float:
         """Lower is better; a difference is twice the logarithm of the odds."""
         variance = max(self.variance, self.record.explained_at) + self.record.floor
-        if any(map(is_unstable, self.form.sections)):
-            variance = max(variance, self.record.unstable_floor)
+        if variance < self.record.suspect_floor and is_suspect(
+            self.form, self.weights.tolist(), len(self.residual)
+        ):
+            variance = self.record.suspect_floor
         return len(self.residual) * math.log(variance) + self.complexity
 
     def unweighted_residual(self) -> Real:

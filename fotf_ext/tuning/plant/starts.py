@@ -16,7 +16,7 @@ _RELAXATION = 60.0
 # A step from an unlogged level, hidden by a dead time as long as the lead-in, is far-fetched.
 _HIDDEN = 50.0
 # An output that starts at zero is a change from rest, and so most likely is the input.
-_UNLIKE_OUTPUT = 25.0
+_UNLIKE_OUTPUT = 60.0
 _SHORTEST_LEAD_IN, _CLEAR_LEAD_IN = 3, 12
 
 
@@ -64,6 +64,20 @@ def is_feedback_alone(data: Experiment) -> bool:
     return bool(alone > 1e-6 * np.std(u) and unexplained(np.hstack([u[:, :-1], y])) < 0.02 * alone)
 
 
+def steadied_input(data: Experiment) -> Real:
+    """The input, less the noise of its measurement if it is one step.
+
+    A fit would bend the response to keep that noise out of the output.
+    """
+    u, quiet, noise = data.u.copy(), lead_in(data), roughness(data.u)
+    after = u[quiet + 2 :]
+    if not (noise and _waits(data) and _is_lone_step(data) and np.ptp(after) < 9 * noise):
+        return u
+    if all(_still(after, max(len(after) // part, 1), 0.0) for part in (1, 8)):
+        u[:quiet], u[quiet + 2 :] = u[:quiet].mean(), u[quiet + 2 :].mean()
+    return u
+
+
 def _starts_at_rest(data: Experiment, relaxing: bool) -> list[Start]:
     y, levels = data.y, _input_levels(data)
     if data.y0 is not None:
@@ -72,7 +86,7 @@ def _starts_at_rest(data: Experiment, relaxing: bool) -> list[Start]:
         return [Start(u0, float(y[0]), False, penalty) for u0, penalty in levels]
     starts = [Start(u0, None, False, penalty) for u0, penalty in levels]
     penalties = dict(levels)
-    if _starts_at_zero(y) and 0.0 in penalties:
+    if starts_at_zero(y) and 0.0 in penalties:
         starts.insert(int(penalties[0.0] > 0), Start(0.0, 0.0, False, penalties[0.0]))
     elif relaxing:
         # Fitted freely, y0 would slide to the set-point before the plant is found.
@@ -91,14 +105,14 @@ def _input_levels(data: Experiment) -> list[tuple[float | None, float]]:
     waits = _waits(data)
     quiet = u[: max(lead_in(data), 1)]
     first = float(quiet.mean() if waits and np.ptp(quiet) else u[0])
-    if abs(first) <= 0.02 * np.ptp(u):
-        return [(0.0, 0.0), *([(first, 0.0)] if first else []), (None, _HIDDEN * waits)]
     if waits and _is_lone_step(data):
         # Noise on the logged input would favour the largest step, whatever it is charged.
         return [(first, 0.0)]
+    if abs(first) <= 0.02 * np.ptp(u):
+        return [(0.0, 0.0), *([(first, 0.0)] if first else []), (None, _HIDDEN * waits)]
     if waits:
         return [(first, 0.0), (0.0, _HIDDEN), (None, _HIDDEN)]
-    unlike = _UNLIKE_OUTPUT * _starts_at_zero(data.y)
+    unlike = _UNLIKE_OUTPUT * starts_at_zero(data.y)
     return [(0.0, 0.0), (first, unlike), (None, unlike)]
 
 
@@ -107,8 +121,13 @@ def _waits(data: Experiment) -> bool:
     u, quiet = data.u, lead_in(data)
     if quiet == 0 or not _still(data.y, quiet, 0.08):
         return False
-    if quiet >= _SHORTEST_LEAD_IN or (data.r is not None and np.ptp(data.r) > 0):
+    if data.r is not None and np.ptp(data.r) > 0:
         return True
+    if quiet >= _SHORTEST_LEAD_IN:
+        jumps = abs(u[quiet] - u[quiet - 1]) > max(0.2 * np.ptp(u), 8 * roughness(u))
+        # After a step from rest, noise hides a controller's first moves and the plant's too.
+        long = quiet >= max(_CLEAR_LEAD_IN, len(u) // 20) and _still(data.y, quiet, 0.0)
+        return bool(jumps or long or not starts_at_zero(data.y))
     # A controller's derivative kick dies away; an experiment's first move is a jump that stays.
     before, jump, after = np.ptp(u[:quiet]), u[quiet] - u[0], u[quiet + 1] - u[quiet]
     noise = 4 * roughness(u)
@@ -147,7 +166,9 @@ def _only_relaxes(data: Experiment) -> bool:
 
 
 def _first_move(signal: Real) -> int:
-    threshold = max(6 * roughness(signal), 1e-9 * np.ptp(signal))
+    # High differences tell a short, smooth signal from a noisy one.
+    noise = 0.0 if roughness(signal, 6) < 1e-9 * np.ptp(signal) else roughness(signal)
+    threshold = max(6 * noise, 1e-9 * np.ptp(signal))
     return int(np.argmax(abs(signal - signal[0]) > threshold))
 
 
@@ -165,7 +186,7 @@ def _moves_in_steps(u: Real) -> bool:
     return bool(np.mean(moves == 0) > 0.3 and jumps.sum() > 0.9 * moves.sum())
 
 
-def _starts_at_zero(y: Real) -> bool:
+def starts_at_zero(y: Real) -> bool:
     return bool(abs(y[0]) <= max(4 * roughness(y), quantum(y), abs(y[1] - y[0])))
 
 

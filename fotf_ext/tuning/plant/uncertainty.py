@@ -76,7 +76,13 @@ class Explanation:
         """
         s = np.array([1e-12 * slow + 0j])
         errors = [np.linalg.norm(self.spread @ self._slopes(s, at)) for at in (s, s + 1j * slow)]
-        return float(abs(self.response(s)[0]) / min(errors))
+        certainty = abs(self.response(s)[0]) / min(errors)
+        # A response that has not begun to fall back, as with a fractional tail, keeps its sign.
+        seen = np.array([3 * slow + 0j])
+        if (self.response(s) / self.response(seen))[0].real > 0.9:
+            last = abs(self.response(seen)[0]) / np.linalg.norm(self.deviations(seen))
+            certainty = max(certainty, last)
+        return float(certainty)
 
 
 def explain(fit: Projection, dt: float, handicap: float) -> Explanation:
