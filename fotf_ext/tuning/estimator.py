@@ -19,7 +19,8 @@ from fotf_ext.tuning.assessment import assess, close_loop
 from fotf_ext.tuning.clean_record import clean_record
 from fotf_ext.tuning.design import Design
 from fotf_ext.tuning.intervals import error_bars
-from fotf_ext.tuning.plant.estimate import PlantEstimate, estimate_plant
+from fotf_ext.tuning.plant.estimate import PlantEstimate
+from fotf_ext.tuning.plant.estimation import estimate_plant
 from fotf_ext.tuning.problem import Problem, Solution, Task
 from fotf_ext.tuning.reference import Reference, require_stable
 from fotf_ext.tuning.sampled_loop import SampledLoop

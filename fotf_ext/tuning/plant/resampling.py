@@ -6,7 +6,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from fotf_ext.tuning.arrays import Real
-from fotf_ext.tuning.plant.estimate import PlantEstimate, from_forms
+from fotf_ext.tuning.plant.estimate import PlantEstimate
+from fotf_ext.tuning.plant.estimation import from_forms
 from fotf_ext.tuning.plant.forms import Form
 from fotf_ext.tuning.plant.noise import WHITE
 from fotf_ext.tuning.plant.regression import Projection, Record
