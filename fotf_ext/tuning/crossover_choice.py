@@ -26,6 +26,7 @@ _PEAK_SENSITIVITY, _LEAST_PHASE_MARGIN = 2.0, 50.0
 _SPREAD = 12.0
 # How much slower a loop may be made, for the sake of following the reference closely.
 _SACRIFICE = 4.0
+_UNPROVEN = "the record would not prove the loop stable"
 
 Trial = Callable[[float], tuple[Reference, SampledLoop]]
 
@@ -49,16 +50,23 @@ class _Finding:
     reached: float = np.nan  # the loop's own crossover
 
 
+@dataclass(frozen=True)
+class Choice:
+    """A crossover in rad/s, and a sentence on what keeps it from being higher."""
+
+    crossover: float
+    why: str
+    proven: bool = True
+    lacks_proof_above: bool = False
+
+
 def choose_crossover(
     estimate: PlantEstimate,
     trial: Trial,
     gains: tuple[float, float],
     within_limits: Callable[[SampledLoop], str | None],
-) -> tuple[float, str]:
-    """The crossover, and a sentence on what keeps it from being higher.
-
-    `trial` tunes for a crossover. `within_limits` names a limit of the user's that a loop breaks.
-    """
+) -> Choice:
+    """`trial` tunes for a crossover. `within_limits` names a user's limit that a loop breaks."""
     with progress_bar(None, "Trying crossovers") as bar:
 
         def examine(crossover: float) -> _Finding:
@@ -72,9 +80,7 @@ def choose_crossover(
         return _fastest_sound(estimate, examine)
 
 
-def _fastest_sound(
-    estimate: PlantEstimate, examine: Callable[[float], _Finding]
-) -> tuple[float, str]:
+def _fastest_sound(estimate: PlantEstimate, examine: Callable[[float], _Finding]) -> Choice:
     top, objection = _fastest_informed(estimate)
     found = _descend(examine, top, min(1 / estimate.duration, top / 30))
     best = min(finding.grade for finding in found.values())
@@ -90,10 +96,8 @@ def _fastest_sound(
                 too_fast, objection = middle, finding.objection
             else:
                 crossover = middle
-    return crossover, (
-        f"The crossover of {crossover:.3g} rad/s was chosen as the fastest sound one: above it, "
-        f"{objection}."
-    )
+    why = f"was chosen as the fastest sound one: above it, {objection}"
+    return _choice(crossover, why, True, objection.startswith(_UNPROVEN))
 
 
 def _descend(
@@ -112,7 +116,7 @@ def _descend(
     return found
 
 
-def _last_resort(found: dict[float, _Finding], best: _Grade, slowest: float) -> tuple[float, str]:
+def _last_resort(found: dict[float, _Finding], best: _Grade, slowest: float) -> Choice:
     """Where no loop is sound in every way. `slowest` is the least that is recorded."""
     candidates = [omega for omega, finding in found.items() if finding.grade == best]
     objection = found[candidates[0]].objection
@@ -123,20 +127,22 @@ def _last_resort(found: dict[float, _Finding], best: _Grade, slowest: float) -> 
         )
     if best == _Grade.OFF_SPECIFICATION:
         crossover = min(candidates, key=lambda omega: found[omega].shortfall)
-        return crossover, (
-            f"The crossover of {crossover:.3g} rad/s was chosen as the best compromise: the loop "
-            f"is robust, though {found[crossover].objection}."
-        )
+        objection = found[crossover].objection
+        why = f"was chosen as the best compromise: the loop is robust, though {objection}"
+        return _choice(crossover, why, True, False)
     if best != _Grade.FRAGILE:
         recorded = [omega for omega in candidates if omega >= slowest] or candidates[:1]
         crossover = recorded[:3][-1]
     else:
         crossover = min(candidates, key=lambda omega: found[omega].shortfall)
         objection = found[crossover].objection
-    return crossover, (
-        f"The crossover of {crossover:.3g} rad/s is a cautious guess, as none was sound: "
-        f"{objection}."
-    )
+    why = f"is a cautious guess, as none was sound: {objection}"
+    return _choice(crossover, why, False, best == _Grade.UNPROVEN)
+
+
+def _choice(crossover: float, why: str, proven: bool, lacks_proof_above: bool) -> Choice:
+    sentence = f"The crossover of {crossover:.3g} rad/s {why}."
+    return Choice(crossover, sentence, proven, lacks_proof_above)
 
 
 def _fastest_informed(estimate: PlantEstimate) -> tuple[float, str]:
@@ -175,7 +181,7 @@ def _grade(
     if stability == UNSTABLE:
         return _Finding(_Grade.FRAGILE, f"the loop would not be stable {span}", peak)
     if stability != STABLE:
-        return _Finding(_Grade.UNPROVEN, f"the record would not prove the loop stable {span}")
+        return _Finding(_Grade.UNPROVEN, f"{_UNPROVEN} {span}")
     horizon = int(30 / (margins.crossover * estimate.data.dt))
     spread = np.ptp([replace(loop, gain=gain).overshoot(horizon) for gain in (1.0, *gains)])
     off_crossover = abs(np.log(margins.crossover / reference.crossover))

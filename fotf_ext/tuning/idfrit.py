@@ -13,7 +13,7 @@ from fotf_ext.systems.approximations import Approximation
 from fotf_ext.tuning import diagnostics
 from fotf_ext.tuning.arrays import Real
 from fotf_ext.tuning.assessment import close_loop
-from fotf_ext.tuning.crossover_choice import choose_crossover
+from fotf_ext.tuning.crossover_choice import Choice, choose_crossover
 from fotf_ext.tuning.estimator import Estimator
 from fotf_ext.tuning.matching import Matching, best_match
 from fotf_ext.tuning.plant.estimate import PlantEstimate
@@ -22,12 +22,17 @@ from fotf_ext.tuning.reference import Reference
 from fotf_ext.tuning.sampled_loop import SampledLoop
 from fotf_ext.tuning.search import polish
 from fotf_ext.tuning.shaping import Demands, shape
+from fotf_ext.tuning.space import Bounds
 from fotf_ext.tuning.specification import Specification
 from fotf_ext.tuning.structures import Params, StructureFunction, as_batch
 
 # A chosen crossover must leave the loop stable over these gains at least.
 _DRIFT = (0.5, 1.5)
 _SOUND_MARGIN = 45.0
+_NO_DERIVATIVE = {"kd": (0.0, 0.0)}
+_WHY_NO_DERIVATIVE = (
+    "The derivative was left out: with it, the record would prove only a slower loop stable."
+)
 
 
 class IsoIDFRIT(Estimator):
@@ -167,19 +172,34 @@ class IsoIDFRIT(Estimator):
         # One seed for all, so that the final search repeats the trial that chose its crossover.
         seed = int(rng.integers(2**32))
 
-        def task_at(crossover: float) -> Task:
-            return replace(self._task(estimate, specification.at(crossover, delay)), seed=seed)
-
-        def trial(crossover: float) -> tuple[Reference, SampledLoop]:
-            problem = task_at(crossover).problem
-            point = best_match(Matching(problem), np.random.default_rng(seed))[0].point
-            return problem.reference, close_loop(problem, problem.space.params(point))
-
         low, high = demands.gain_range or _DRIFT
         gains = min(low, _DRIFT[0]), max(high, _DRIFT[1])
-        crossover, why = choose_crossover(estimate, trial, gains, demands.broken_by)
-        task = task_at(crossover)
-        return replace(task, notes=(*task.notes, why), chosen=True)
+
+        def task_at(crossover: float, fixed: Bounds) -> Task:
+            task = self._task(estimate, specification.at(crossover, delay))
+            problem = replace(task.problem, bounds={**task.problem.bounds, **fixed})
+            return replace(task, problem=problem, seed=seed, chosen=True)
+
+        def choose(fixed: Bounds) -> Choice:
+            def trial(crossover: float) -> tuple[Reference, SampledLoop]:
+                problem = task_at(crossover, fixed).problem
+                point = best_match(Matching(problem), np.random.default_rng(seed))[0].point
+                return problem.reference, close_loop(problem, problem.space.params(point))
+
+            return choose_crossover(estimate, trial, gains, demands.broken_by)
+
+        choice = choose({})
+        task, notes = task_at(choice.crossover, {}), [choice.why]
+        optional = {"ki", "kd"} <= set(task.problem.structure.gains) - set(task.problem.bounds)
+        if choice.lacks_proof_above and optional:
+            # A derivative raises the gain where the record knows least.
+            other = choose(_NO_DERIVATIVE)
+            if other.proven and (other.crossover > 1.5 * choice.crossover or not choice.proven):
+                task, notes = (
+                    task_at(other.crossover, _NO_DERIVATIVE),
+                    [_WHY_NO_DERIVATIVE, other.why],
+                )
+        return replace(task, notes=(*task.notes, *notes))
 
     def _solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
         matching, demands = Matching(problem), self._demands()

@@ -102,11 +102,16 @@ def test_a_limit_that_nothing_meets_is_named():
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [("long delay", "step"), ("light mode", "prbs"), ("integrator, lag", "stairs")],
+    [
+        ("long delay", "step"),
+        ("light mode", "prbs"),
+        ("mild inverse", "closed"),
+        ("integrator, lag", "stairs"),
+    ],
 )
 def test_no_specification(name, kind):
     plant = named(name)
-    design = tuned(data=plant.record(kind))
+    design = tuned(data=plant.record(kind, seed=16))
     margin, crossover = truth.margin(plant, design.controller)
     assert margin >= 45
     assert crossover > 0.5 * plant.crossover
