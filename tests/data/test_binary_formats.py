@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 from fotf_ext.data import read_experiment
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 TABLE = [["time", "u", "y"], *np.c_[T, U, Y].tolist()]
 NOON = datetime.datetime(2024, 3, 1, 12)

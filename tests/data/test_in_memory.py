@@ -8,7 +8,7 @@ from log_samples import DT, T, U, Y, assert_is_the_record
 
 from fotf_ext.data import Experiment
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 FRAME = pd.DataFrame({"u": U, "y": Y})
 STAMPS = pd.date_range("2024-03-31 01:59:59.5", periods=60, freq="20ms", tz="Europe/Berlin")

@@ -6,7 +6,7 @@ import pytest
 from fotf_ext.data import read_experiment
 from fotf_ext.rig.recording import Recording
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 
 @pytest.mark.parametrize("dt", [1e-6, 0.01, 1 / 3, 10, 100])

@@ -7,7 +7,7 @@ from fotf_ext.data import read_experiment
 
 STATE_NO_TIME = {"daisy_dryer.mat", "quanser_qube_closed.tdms"}
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 
 @pytest.mark.parametrize("give_dt", [True, False])

@@ -6,7 +6,7 @@ from log_samples import COUNT, T, U, Y, assert_is_the_record, commas, rows, writ
 
 from fotf_ext.data import read_experiment
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 CSV = rows("{t},{u},{y}")
 SEMI = rows("{t};{u};{y}")

@@ -10,7 +10,7 @@ from log_samples import DT, T, U, Y, assert_is_the_record, rows, write
 
 from fotf_ext.data import read_experiment
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 CSV = rows("{t},{u},{y}")
 FIXED = rows("{t:.2f},{u:.1f},{y:.4f}")

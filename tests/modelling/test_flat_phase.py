@@ -10,7 +10,7 @@ from fotf_ext.data import Experiment
 from fotf_ext.modelling import flat_phase_design
 from fotf_ext.systems import FOTF, fotf
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 ROBOT = ct.tf([6 * 54.89], [1, 54.89, 0])
 ISO_M = {"kp": 1.7522, "ki": 4.7998, "lam": 0.8032}

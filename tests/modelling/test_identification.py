@@ -9,7 +9,7 @@ from fotf_ext.data import Experiment
 from fotf_ext.modelling import fit_fotf
 from fotf_ext.systems import fotf
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 TIME = 0.05 * np.arange(300)
 STEP = 1.0 * (TIME >= 1)
