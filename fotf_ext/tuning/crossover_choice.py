@@ -55,9 +55,13 @@ class Choice:
     """A crossover in rad/s, and a sentence on what keeps it from being higher."""
 
     crossover: float
-    why: str
-    proven: bool = True
-    lacks_proof_above: bool = False
+    reason: str
+    proven: bool
+    lacks_proof_above: bool
+
+    @property
+    def why(self) -> str:
+        return f"The crossover of {self.crossover:.3g} rad/s {self.reason}."
 
 
 def choose_crossover(
@@ -97,7 +101,7 @@ def _fastest_sound(estimate: PlantEstimate, examine: Callable[[float], _Finding]
             else:
                 crossover = middle
     why = f"was chosen as the fastest sound one: above it, {objection}"
-    return _choice(crossover, why, True, objection.startswith(_UNPROVEN))
+    return Choice(crossover, why, proven=True, lacks_proof_above=objection.startswith(_UNPROVEN))
 
 
 def _descend(
@@ -119,30 +123,22 @@ def _descend(
 def _last_resort(found: dict[float, _Finding], best: _Grade, slowest: float) -> Choice:
     """Where no loop is sound in every way. `slowest` is the least that is recorded."""
     candidates = [omega for omega, finding in found.items() if finding.grade == best]
-    objection = found[candidates[0]].objection
     if best == _Grade.IMPOSSIBLE:
         raise ValueError(
             f"no crossover from {min(found):.3g} to {max(found):.3g} rad/s can be tuned for "
             f"({found[min(found)].objection}): try another structure, or give the crossover"
         )
-    if best == _Grade.OFF_SPECIFICATION:
+    if best in (_Grade.OFF_SPECIFICATION, _Grade.FRAGILE):
         crossover = min(candidates, key=lambda omega: found[omega].shortfall)
-        objection = found[crossover].objection
-        why = f"was chosen as the best compromise: the loop is robust, though {objection}"
-        return _choice(crossover, why, True, False)
-    if best != _Grade.FRAGILE:
+    else:
         recorded = [omega for omega in candidates if omega >= slowest] or candidates[:1]
         crossover = recorded[:3][-1]
-    else:
-        crossover = min(candidates, key=lambda omega: found[omega].shortfall)
-        objection = found[crossover].objection
+    objection = found[crossover].objection
+    if best == _Grade.OFF_SPECIFICATION:
+        why = f"was chosen as the best compromise: the loop is robust, though {objection}"
+        return Choice(crossover, why, proven=True, lacks_proof_above=False)
     why = f"is a cautious guess, as none was sound: {objection}"
-    return _choice(crossover, why, False, best == _Grade.UNPROVEN)
-
-
-def _choice(crossover: float, why: str, proven: bool, lacks_proof_above: bool) -> Choice:
-    sentence = f"The crossover of {crossover:.3g} rad/s {why}."
-    return Choice(crossover, sentence, proven, lacks_proof_above)
+    return Choice(crossover, why, proven=False, lacks_proof_above=best == _Grade.UNPROVEN)
 
 
 def _fastest_informed(estimate: PlantEstimate) -> tuple[float, str]:

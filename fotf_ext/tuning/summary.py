@@ -21,14 +21,10 @@ def shown_gains(design: Design) -> list[float]:
     return sorted({1.0, *(design.gain_range or (0.5, 1.5))})
 
 
-def overshoot_text(percent: float) -> str:
-    return (
-        "unstable"
-        if np.isinf(percent)
-        else "undefined"
-        if np.isnan(percent)
-        else f"{percent:.1f} %"
-    )
+def _overshoot_text(percent: float) -> str:
+    if np.isinf(percent):
+        return "unstable"
+    return "undefined" if np.isnan(percent) else f"{percent:.1f} %"
 
 
 def parameter_figures(design: Design) -> list[tuple[str, str]]:
@@ -41,7 +37,7 @@ def loop_figures(design: Design) -> list[tuple[str, str]]:
     """Labels and values, with units, of what the record predicts."""
     wanted, gains = design._reference, shown_gains(design)
     overshoots = [design.overshoot(gain) for gain in gains]
-    listed = ", ".join(map(overshoot_text, overshoots))
+    listed = ", ".join(map(_overshoot_text, overshoots))
     crosses = np.isfinite(design.crossover)
     margin = f"{design.phase_margin:.2f}°" if crosses else "none"
     crossover = f"{design.crossover:.5g} rad/s" if crosses else "none"

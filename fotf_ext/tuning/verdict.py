@@ -93,14 +93,15 @@ def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
         )
     own = np.array([0.0 if f.unstable_poles else f.clearance for f in findings])
     clearances = _overall(own, handicaps)
-    closest = findings[int(clearances.argmin())]
-    if clearances.min() < CERTAIN and _differs_in_u0(estimate, int(clearances.argmin())):
+    weakest = int(clearances.argmin())
+    closest, clearance = findings[weakest], clearances[weakest]
+    if clearance < CERTAIN and _differs_in_u0(estimate, weakest):
         return Verdict(
             UNDETERMINED,
             "the record does not show the input before its first sample, and the loop's gain "
             "depends on it. Give u0, or log a quiet stretch first",
         )
-    if clearances.min() < CERTAIN:
+    if clearance < CERTAIN:
         leaning = "probably unstable: " if best.unstable_poles else ""
         return Verdict(
             UNDETERMINED,
@@ -110,7 +111,7 @@ def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
         )
     if doubt := _doubt_about_loop(estimate, loop, all(f.resolved for f in findings)):
         return Verdict(UNDETERMINED, doubt)
-    distance = "over 99" if clearances.min() > 99 else f"{clearances.min():.0f}"
+    distance = "over 99" if clearance > 99 else f"{clearance:.0f}"
     proviso = ", provided that the input was 0 before the log" if estimate.u0_assumed else ""
     return Verdict(
         STABLE,

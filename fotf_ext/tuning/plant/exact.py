@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fotf_ext.tuning.plant.forms import Form, Start
-from fotf_ext.tuning.plant.noise import quantum, roughness
+from fotf_ext.tuning.plant.onset import is_clean
 from fotf_ext.tuning.plant.priors import signs_of_mirror
 from fotf_ext.tuning.plant.regression import Projection, Record
 from fotf_ext.tuning.plant.sections import from_gaps, gaps_of, is_unstable, mirrored
@@ -20,7 +20,7 @@ ROUNDING = 1e-7
 def exact_fit(record: Record, starts: Sequence[Start]) -> Projection | None:
     """The lowest order that explains the record to rounding, from the best start."""
     u, y = record.u, record.y
-    if quantum(y) or roughness(y, 6) > 1e-6 * np.ptp(y):
+    if not is_clean(y):
         return None
     fits = []
     for start in starts:
@@ -60,9 +60,13 @@ def _lowest_order(record: Record, start: Start, delay: int) -> Projection | None
         guess = Form(from_gaps(list(gaps)), order, float(delay), start, start.u0 or 0.0)
         with np.errstate(all="ignore"):
             form = relocated(record, guess, 3)
-            for near in (1e-2, 1e-5):  # rounding splits a double integrator widely
-                poles = [0j if abs(gap) * length < near else gap for gap in gaps_of(form.sections)]
-                fit = Projection(record, replace(form, sections=from_gaps(poles)))
+            found = gaps_of(form.sections)
+            snapped = (
+                from_gaps([0j if abs(gap) * length < near else gap for gap in found])
+                for near in (1e-2, 1e-5)  # rounding splits a double integrator widely
+            )
+            for sections in dict.fromkeys(snapped):
+                fit = Projection(record, replace(form, sections=sections))
                 if fit.variance < ROUNDING**2 * np.var(record.y):
                     return fit
     return None
