@@ -5,7 +5,9 @@ The names exported here and by `fotf_ext.rig` are public. Everything else is pri
 
 from fotf_ext.data import Experiment, TotalVariation, read_experiment
 from fotf_ext.deploy import RealTimeController, export_c
-from fotf_ext.modelling import FlatPhaseDesign, ModelFit, fit_fotf, flat_phase_design
+from fotf_ext.design.design import Design
+from fotf_ext.design.storage import load_design
+from fotf_ext.identification.fractional.fit import ModelFit, fit_fotf
 from fotf_ext.report import (
     convergence_plot,
     loop_plot,
@@ -25,7 +27,10 @@ from fotf_ext.systems import (
     delay,
     fotf,
 )
-from fotf_ext.tuning import FRIT, VRFT, Design, IsoIDFRIT, load_design, sweep
+from fotf_ext.tuning.flat_phase.designer import FlatPhaseDesign, flat_phase_design
+from fotf_ext.tuning.idfrit import IsoIDFRIT
+from fotf_ext.tuning.rivals import FRIT, VRFT
+from fotf_ext.tuning.sweeps import sweep
 
 __version__ = "0.1.0"
 

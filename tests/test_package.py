@@ -11,13 +11,16 @@ from fotf_ext import rig
 
 ROOT = Path(__file__).parent.parent
 MAY_IMPORT = {
+    "_support": set(),
     "systems": set(),
     "data": set(),
-    "tuning": {"systems", "data"},
-    "modelling": {"systems", "data"},
-    "deploy": {"systems"},
-    "rig": {"systems", "data", "deploy"},
-    "report": {"systems", "data", "tuning"},
+    "plant": {"systems"},
+    "identification": {"systems", "data", "plant"},
+    "design": {"systems", "data", "plant"},
+    "tuning": {"systems", "data", "plant", "identification", "design"},
+    "deploy": {"systems", "design"},
+    "rig": {"systems", "data", "design", "deploy"},
+    "report": {"systems", "data", "plant", "identification", "design", "tuning", "deploy"},
 }
 
 
@@ -29,7 +32,7 @@ def test_imports_flow_one_way(folder):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("fotf_ext"):
                 inner = node.module.split(".")[1:2]
                 imported.update(inner or (alias.name for alias in node.names))
-    assert imported - {folder} <= MAY_IMPORT[folder]
+    assert imported - {folder, "_support"} <= MAY_IMPORT[folder]
 
 
 @pytest.mark.parametrize("package", [fo, rig])

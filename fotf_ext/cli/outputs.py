@@ -4,10 +4,10 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
+from fotf_ext._support.files import write_atomically
 from fotf_ext.deploy.files import already_exists
+from fotf_ext.design.design import Design
 from fotf_ext.report.sheets import FORMATS, MAKER, overview, rendered
-from fotf_ext.tuning import Design
-from fotf_ext.tuning.atomic import write_atomically
 
 _MARKED_WITHIN = 4096
 

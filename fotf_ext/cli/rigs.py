@@ -10,9 +10,10 @@ from typing import Any
 
 from fotf_ext import rig
 from fotf_ext.deploy.files import already_exists
+from fotf_ext.design.design import Design
+from fotf_ext.design.storage import load_design
 from fotf_ext.rig.ni import TERMINALS
 from fotf_ext.systems import fotf
-from fotf_ext.tuning import Design, load_design
 
 # Each is a keyword of the rigs that take it.
 _DEVICE_OPTIONS = {

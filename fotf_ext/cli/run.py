@@ -8,8 +8,8 @@ from typing import Any
 from fotf_ext.cli import rigs
 from fotf_ext.data import Experiment
 from fotf_ext.deploy.checks import positive
+from fotf_ext.design.design import Design
 from fotf_ext.rig.response import step_figures
-from fotf_ext.tuning import Design
 
 
 def add_parser(subparsers: Any) -> None:

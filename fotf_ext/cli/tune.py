@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from fotf_ext.cli import outputs, tune_arguments
+from fotf_ext.design.design import Design
+from fotf_ext.design.summary import interval_figures, shown_gains
 from fotf_ext.report import write_report
-from fotf_ext.tuning import Design
-from fotf_ext.tuning.summary import interval_figures, shown_gains
 
 _FIGURES = (
     "loss phase_margin crossover gain_margin peak_sensitivity phase_slope noise_gain dt u0 y0"

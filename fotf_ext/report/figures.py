@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from fotf_ext._support.checks import as_number, shown
 from fotf_ext.data import Experiment
-from fotf_ext.data.values import as_number, shown
+from fotf_ext.design.design import Design
+from fotf_ext.design.summary import shown_gains
 from fotf_ext.report.style import (
     GUIDE,
     REFERENCE,
@@ -16,9 +18,7 @@ from fotf_ext.report.style import (
     printable,
     thinned,
 )
-from fotf_ext.tuning.design import Design
 from fotf_ext.tuning.estimator import Estimator
-from fotf_ext.tuning.summary import shown_gains
 
 _SIGNALS = {
     "output": ("step_response", "Output (per unit set-point step)"),

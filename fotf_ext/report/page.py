@@ -11,11 +11,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from fotf_ext._support.files import write_atomically
+from fotf_ext.design import summary
+from fotf_ext.design.design import Design
 from fotf_ext.report.figures import design_of, loop_plot, overshoot_plot, record_plot, step_plot
 from fotf_ext.report.sheets import MAKER, rendered, sheet
-from fotf_ext.tuning import summary
-from fotf_ext.tuning.atomic import write_atomically
-from fotf_ext.tuning.design import Design
 
 _PACKAGES = ("fotf_ext", "control", "numpy", "scipy", "pyswarms", "matplotlib")
 

@@ -8,8 +8,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from fotf_ext.design.design import Design
 from fotf_ext.report.figures import loop_plot, step_plot
-from fotf_ext.tuning.design import Design
 
 # Every file that is written names its maker, so that a later run may replace it.
 MAKER = "Made by fotf_ext"

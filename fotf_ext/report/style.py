@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from fotf_ext.tuning.arrays import Real
+from fotf_ext._support.arrays import Real
 
 _COLOURS = ("#0072b2", "#000000", "#d55e00", "#009e73", "#cc79a7")
 _DASHES = ("--", "-", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))

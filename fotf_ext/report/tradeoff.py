@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fotf_ext.data.values import shown
+from fotf_ext._support.checks import shown
 from fotf_ext.report.style import axes_or_new, label_axes, line, printable
 from fotf_ext.tuning.verdict import STABLE
 

@@ -1,12 +1,22 @@
 """Fractional and sampled systems: algebra, parsing, approximation, responses and stability."""
 
-from fotf_ext.systems.approximations import ContinuedFraction, Matsuda, Oustaloup, RefinedOustaloup
+from fotf_ext.systems.approximations import (
+    Approximation,
+    ContinuedFraction,
+    Matsuda,
+    Oustaloup,
+    RefinedOustaloup,
+    require_approximation,
+)
+from fotf_ext.systems.checks import require_siso
+from fotf_ext.systems.controller import sample_controller
 from fotf_ext.systems.factory import delay, fotf
 from fotf_ext.systems.sampled import SampledSystem
 from fotf_ext.systems.transfer import FOTF
 
 __all__ = [
     "FOTF",
+    "Approximation",
     "ContinuedFraction",
     "Matsuda",
     "Oustaloup",
@@ -14,4 +24,7 @@ __all__ = [
     "SampledSystem",
     "delay",
     "fotf",
+    "require_approximation",
+    "require_siso",
+    "sample_controller",
 ]

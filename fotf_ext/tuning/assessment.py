@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fotf_ext.design.design import Design
+from fotf_ext.design.sampled_loop import Controller, SampledLoop
+from fotf_ext.design.structures import Params
 from fotf_ext.tuning import diagnostics
-from fotf_ext.tuning.design import Design
 from fotf_ext.tuning.problem import Problem, Task
-from fotf_ext.tuning.sampled_loop import Controller, SampledLoop
-from fotf_ext.tuning.structures import Params
 from fotf_ext.tuning.verdict import judge_over
 
 

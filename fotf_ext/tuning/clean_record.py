@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from fotf_ext._support.arrays import Real
 from fotf_ext.data import TotalVariation
-from fotf_ext.tuning.arrays import Real
-from fotf_ext.tuning.plant.estimate import PlantEstimate
-from fotf_ext.tuning.plant.exact import ROUNDING
-from fotf_ext.tuning.plant.noise import quantum
-from fotf_ext.tuning.series import deconvolve
+from fotf_ext.design.series import deconvolve
+from fotf_ext.identification.estimate import PlantEstimate
+from fotf_ext.identification.exact import ROUNDING
+from fotf_ext.identification.noise import quantum
 
 Denoising = str | TotalVariation | None
 

@@ -6,16 +6,16 @@ from enum import IntEnum
 
 import numpy as np
 
+from fotf_ext._support.progress import progress_bar
+from fotf_ext.design.reference import Reference
+from fotf_ext.design.sampled_loop import SampledLoop
+from fotf_ext.identification.estimate import PlantEstimate
 from fotf_ext.tuning.diagnostics import (
     CROSSOVER_TOLERANCE,
     MOST_RELATIVE_ERROR,
     PHASE_TOLERANCE,
     SHORTEST_SPAN,
 )
-from fotf_ext.tuning.plant.estimate import PlantEstimate
-from fotf_ext.tuning.progress import progress_bar
-from fotf_ext.tuning.reference import Reference
-from fotf_ext.tuning.sampled_loop import SampledLoop
 from fotf_ext.tuning.verdict import STABLE, UNSTABLE, judge_over
 
 # Radians of the crossover in one sample: about 20 samples a period.

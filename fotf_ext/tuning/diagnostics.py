@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fotf_ext.tuning.arrays import Real
-from fotf_ext.tuning.margins import Margins
-from fotf_ext.tuning.plant.estimate import PlantEstimate
+from fotf_ext._support.arrays import Real
+from fotf_ext.design.margins import Margins
+from fotf_ext.design.reference import Reference
+from fotf_ext.identification.estimate import PlantEstimate
 from fotf_ext.tuning.problem import Problem
-from fotf_ext.tuning.reference import Reference
 from fotf_ext.tuning.space import Space
 
 MOST_RELATIVE_ERROR = 0.1

@@ -9,31 +9,29 @@ from typing import Any, Self
 
 import numpy as np
 
+from fotf_ext._support.arrays import Real
+from fotf_ext._support.checks import optional_within, within
 from fotf_ext.data.checks import require_informative
 from fotf_ext.data.experiment import Experiment
-from fotf_ext.systems import Oustaloup, SampledSystem
-from fotf_ext.systems.approximations import require_approximation
+from fotf_ext.design.design import Design
+from fotf_ext.design.reference import Reference, require_stable
+from fotf_ext.design.sampled_loop import SampledLoop
+from fotf_ext.design.structures import Params, Pid, Structure, as_batch, make_structure
+from fotf_ext.identification.estimate import PlantEstimate
+from fotf_ext.identification.estimation import estimate_plant
+from fotf_ext.systems import Oustaloup, SampledSystem, require_approximation
 from fotf_ext.tuning import diagnostics
-from fotf_ext.tuning.arrays import Real
 from fotf_ext.tuning.assessment import assess, close_loop
 from fotf_ext.tuning.clean_record import clean_record
-from fotf_ext.tuning.design import Design
 from fotf_ext.tuning.intervals import error_bars
-from fotf_ext.tuning.plant.estimate import PlantEstimate
-from fotf_ext.tuning.plant.estimation import estimate_plant
 from fotf_ext.tuning.problem import Problem, Solution, Task
-from fotf_ext.tuning.reference import Reference, require_stable
-from fotf_ext.tuning.sampled_loop import SampledLoop
 from fotf_ext.tuning.space import checked_bounds
 from fotf_ext.tuning.specification import Specification, require_below_nyquist
-from fotf_ext.tuning.structures import Params, Pid, Structure, as_batch, make_structure
 from fotf_ext.tuning.values import (
     checked_denoising,
     checked_params,
     checked_setpoint,
-    optional_within,
     random_generator,
-    within,
 )
 from fotf_ext.tuning.verdict import STABLE
 

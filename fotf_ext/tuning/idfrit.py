@@ -7,24 +7,23 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fotf_ext._support.arrays import Real
 from fotf_ext.data import TotalVariation
-from fotf_ext.systems import FOTF
-from fotf_ext.systems.approximations import Approximation
+from fotf_ext.design.reference import Reference
+from fotf_ext.design.sampled_loop import SampledLoop
+from fotf_ext.design.structures import Params, StructureFunction, as_batch
+from fotf_ext.identification.estimate import PlantEstimate
+from fotf_ext.systems import FOTF, Approximation
 from fotf_ext.tuning import diagnostics
-from fotf_ext.tuning.arrays import Real
 from fotf_ext.tuning.assessment import close_loop
 from fotf_ext.tuning.crossover_choice import Choice, choose_crossover
 from fotf_ext.tuning.estimator import Estimator
 from fotf_ext.tuning.matching import Matching, best_match
-from fotf_ext.tuning.plant.estimate import PlantEstimate
 from fotf_ext.tuning.problem import Problem, Solution, Task
-from fotf_ext.tuning.reference import Reference
-from fotf_ext.tuning.sampled_loop import SampledLoop
 from fotf_ext.tuning.search import polish
 from fotf_ext.tuning.shaping import Demands, shape
 from fotf_ext.tuning.space import Bounds
 from fotf_ext.tuning.specification import Specification
-from fotf_ext.tuning.structures import Params, StructureFunction, as_batch
 
 # A chosen crossover must leave the loop stable over these gains at least.
 _DRIFT = (0.5, 1.5)

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fotf_ext.data.values import shown
-from fotf_ext.tuning.design import Design
-from fotf_ext.tuning.parallel import run_all
-from fotf_ext.tuning.plant.estimate import PlantEstimate
-from fotf_ext.tuning.plant.resampling import resampled
-from fotf_ext.tuning.summary import shown_gains
-from fotf_ext.tuning.values import within
+from fotf_ext._support.checks import shown, within
+from fotf_ext._support.parallel import run_all
+from fotf_ext.design.design import Design
+from fotf_ext.design.summary import shown_gains
+from fotf_ext.identification.estimate import PlantEstimate
+from fotf_ext.identification.resampling import resampled
 
 Retune = Callable[[PlantEstimate], dict[str, float]]
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fotf_ext.tuning.arrays import Complex, Real
-from fotf_ext.tuning.loss import ClosedLoop
-from fotf_ext.tuning.powers import Powers
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.design.loss import ClosedLoop
+from fotf_ext.design.powers import Powers
+from fotf_ext.design.structures import Batch
 from fotf_ext.tuning.problem import Problem
 from fotf_ext.tuning.search import Outcome, cost_at, explore, nudged, polish
-from fotf_ext.tuning.structures import Batch
 from fotf_ext.tuning.surrogate import UNSTABLE, Surrogate
 
 

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fotf_ext.systems.approximations import Approximation
-from fotf_ext.tuning.arrays import Real
-from fotf_ext.tuning.plant.estimate import PlantEstimate
-from fotf_ext.tuning.plant.response import PlantResponse
-from fotf_ext.tuning.reference import Reference
+from fotf_ext._support.arrays import Real
+from fotf_ext.design.reference import Reference
+from fotf_ext.design.structures import Structure
+from fotf_ext.identification.estimate import PlantEstimate
+from fotf_ext.plant.response import PlantResponse
+from fotf_ext.systems import Approximation
 from fotf_ext.tuning.space import Bounds, Space
-from fotf_ext.tuning.structures import Structure
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import fft
 
-from fotf_ext.tuning.arrays import Complex, Real
-from fotf_ext.tuning.powers import Powers
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.design.powers import Powers
+from fotf_ext.design.series import Circle, deconvolve
+from fotf_ext.design.structures import Batch
 from fotf_ext.tuning.problem import Problem
 from fotf_ext.tuning.search import nudged
-from fotf_ext.tuning.series import Circle, deconvolve
-from fotf_ext.tuning.structures import Batch
 
 _BANDS = 120
 

@@ -5,19 +5,18 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
+from fotf_ext._support.arrays import Real
 from fotf_ext.data import TotalVariation
-from fotf_ext.systems import FOTF
-from fotf_ext.systems.approximations import Approximation
-from fotf_ext.tuning.arrays import Real
+from fotf_ext.design.powers import Powers
+from fotf_ext.design.sampled_loop import SampledLoop
+from fotf_ext.design.series import Circle
+from fotf_ext.design.structures import Params, StructureFunction, as_batch
+from fotf_ext.systems import FOTF, Approximation
 from fotf_ext.tuning.estimator import Estimator
-from fotf_ext.tuning.powers import Powers
 from fotf_ext.tuning.problem import Problem, Solution, Task
 from fotf_ext.tuning.regressed import Regressed
-from fotf_ext.tuning.sampled_loop import SampledLoop
 from fotf_ext.tuning.search import explore, polish
-from fotf_ext.tuning.series import Circle
 from fotf_ext.tuning.specification import Specification
-from fotf_ext.tuning.structures import Params, StructureFunction, as_batch
 
 Filter = Callable[[Real], Real]
 

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 from scipy.optimize import least_squares
 
-from fotf_ext.tuning.arrays import Real
-from fotf_ext.tuning.progress import progress_bar
+from fotf_ext._support.arrays import Real
+from fotf_ext._support.progress import progress_bar
 from fotf_ext.tuning.swarm import fly
 
 Coarse = Callable[[Real], tuple[Real, Real]]  # points -> residuals and costs, a row each

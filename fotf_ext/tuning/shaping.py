@@ -4,15 +4,16 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from fotf_ext.tuning.arrays import Complex, Real
-from fotf_ext.tuning.loss import ClosedLoop
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext._support.checks import optional_within, within
+from fotf_ext.design.loss import ClosedLoop
+from fotf_ext.design.nyquist import extra_poles, frequency_grid
+from fotf_ext.design.powers import Powers
+from fotf_ext.design.sampled_loop import SampledLoop, percent_overshoot
+from fotf_ext.design.structures import Batch
 from fotf_ext.tuning.matching import Matching
-from fotf_ext.tuning.nyquist import extra_poles, frequency_grid
-from fotf_ext.tuning.powers import Powers
-from fotf_ext.tuning.sampled_loop import SampledLoop, percent_overshoot
 from fotf_ext.tuning.search import cost_at, nudged, polish
-from fotf_ext.tuning.structures import Batch
-from fotf_ext.tuning.values import checked_gain_range, optional_within, within
+from fotf_ext.tuning.values import checked_gain_range
 
 # What counts as one unit of cost: points of overshoot, and the root mean square step error.
 _OVERSHOOT_UNIT, _STEP_UNIT = 0.15, 0.02

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fotf_ext.data.values import shown
-from fotf_ext.tuning.arrays import Real
-from fotf_ext.tuning.structures import ORDER_OF_GAIN, Batch, Params, Pid, Structure
+from fotf_ext._support.arrays import Real
+from fotf_ext._support.checks import shown
+from fotf_ext.design.structures import ORDER_OF_GAIN, Batch, Params, Pid, Structure
 
 Bounds = Mapping[str, tuple[float, float]]
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from fotf_ext.systems import FOTF, fotf
-from fotf_ext.tuning.arrays import Real
-from fotf_ext.tuning.plant.estimate import PlantEstimate
-from fotf_ext.tuning.reference import (
+from fotf_ext._support.arrays import Real
+from fotf_ext._support.checks import optional_within
+from fotf_ext.design.reference import (
     LOWEST_ORDER,
     Reference,
     bode_ideal,
     from_open_loop,
     ideal_order,
 )
-from fotf_ext.tuning.series import Circle
-from fotf_ext.tuning.values import optional_within
+from fotf_ext.design.series import Circle
+from fotf_ext.identification.estimate import PlantEstimate
+from fotf_ext.systems import FOTF, fotf
 
 DEFAULT_PHASE_MARGIN = 65.0
 _SETTLED = 0.02

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import fft
 from scipy.optimize import nnls
 
-from fotf_ext.tuning.arrays import Real
-from fotf_ext.tuning.nyquist import extra_poles, frequency_grid
-from fotf_ext.tuning.powers import Powers
+from fotf_ext._support.arrays import Real
+from fotf_ext.design.nyquist import extra_poles, frequency_grid
+from fotf_ext.design.powers import Powers
 from fotf_ext.tuning.problem import Problem
 
 UNSTABLE = 1e12

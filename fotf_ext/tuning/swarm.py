@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fotf_ext.tuning.arrays import Real
+from fotf_ext._support.arrays import Real
 
 _LOCK = threading.RLock()
 _LOGGING = Path(__file__).with_name("pyswarms_logging.yaml")

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from fotf_ext._support.checks import shown
+from fotf_ext._support.parallel import run_all
 from fotf_ext.data import Experiment, read_experiment
-from fotf_ext.data.values import shown
-from fotf_ext.tuning.design import Design
+from fotf_ext.design.design import Design
+from fotf_ext.design.summary import shown_gains
 from fotf_ext.tuning.estimator import Estimator
-from fotf_ext.tuning.parallel import run_all
-from fotf_ext.tuning.summary import shown_gains
 
 Log = Experiment | str | os.PathLike[str]
 

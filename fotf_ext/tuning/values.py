@@ -5,23 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from fotf_ext._support.arrays import Real
+from fotf_ext._support.checks import as_number, shown
 from fotf_ext.data import TotalVariation
-from fotf_ext.data.values import as_number, as_signal, shown
-from fotf_ext.tuning.arrays import Real
-
-
-def within(value: Any, name: str, low: float, high: float, unit: str = "") -> float:
-    """`value` as a float strictly between `low` and `high`."""
-    number = as_number(value, name)
-    if not low < number < high:
-        lowest = "0 or more" if -1e-9 < low < 0 else f"above {low:g}"
-        span = lowest if high == np.inf else f"{lowest} and below {high:g}"
-        raise ValueError(f"{name} must be {span}{' ' * bool(unit)}{unit}, not {number:g}")
-    return number
-
-
-def optional_within(value: Any, name: str, low: float, high: float, unit: str = "") -> float | None:
-    return None if value is None else within(value, name, low, high, unit)
+from fotf_ext.data.values import as_signal
 
 
 def checked_gain_range(gain_range: Any) -> tuple[float, float] | None:

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fotf_ext.tuning.arrays import Complex, Real
-from fotf_ext.tuning.nyquist import extra_poles
-from fotf_ext.tuning.plant.estimate import PlantEstimate
-from fotf_ext.tuning.plant.uncertainty import Explanation
-from fotf_ext.tuning.sampled_loop import SampledLoop
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.design.nyquist import extra_poles
+from fotf_ext.design.sampled_loop import SampledLoop
+from fotf_ext.identification.estimate import PlantEstimate
+from fotf_ext.identification.uncertainty import Explanation
 
 STABLE, UNSTABLE, UNDETERMINED = "stable", "unstable", "undetermined"
 

@@ -13,8 +13,8 @@ import control as ct
 import numpy as np
 from scipy.signal import fftconvolve
 
+from fotf_ext import fit_fotf
 from fotf_ext.data import Experiment
-from fotf_ext.modelling import fit_fotf
 from fotf_ext.systems import FOTF
 
 NOISE = 0.02

@@ -1,7 +1,18 @@
 """Measured logs, which are kept beside the checkout and not in it."""
 
 import json
+import os
 from pathlib import Path
 
-LOGS = Path(__file__).parents[3] / "shared" / "logs"
-MANIFEST = json.loads((LOGS / "manifest.json").read_text("utf-8")) if LOGS.is_dir() else []
+SHARED = Path(__file__).parents[3] / "shared"
+LOGS, FIELD = SHARED / "logs", SHARED / "field"
+
+
+def manifest_of(folder):
+    """Without the folder, its tests have no cases and skip. In CI that is an error."""
+    if not folder.is_dir() and not os.environ.get("CI"):
+        return []
+    return json.loads((folder / "manifest.json").read_text("utf-8"))
+
+
+MANIFEST, FIELD_MANIFEST = manifest_of(LOGS), manifest_of(FIELD)

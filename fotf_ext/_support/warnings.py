@@ -1,0 +1,17 @@
+"""The classes of warning that users can filter."""
+
+
+class FotfWarning(UserWarning):
+    """The base of every warning that this package issues."""
+
+
+class LogWarning(FotfWarning):
+    """A log had to be repaired, or contradicts the arguments that it was read with."""
+
+
+class DesignWarning(FotfWarning):
+    """A plant or a design should be checked before it is used."""
+
+
+class StabilityWarning(DesignWarning):
+    """A design's verdict is not "stable"."""

@@ -1,0 +1,1 @@
+"""A controller in its loop: structures, the verdict, the summary and the saved format."""

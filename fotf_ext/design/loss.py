@@ -1,0 +1,51 @@
+"""The Iso-IDFRIT loss, on the samples of one record."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.design.series import Circle, convolve, increments, reciprocal
+
+
+class ClosedLoop:
+    """What any controller would do with the plant that gave the record (u, y), from rest.
+
+    The fictitious reference is u/C + y and the loop turns it into y, so the sensitivity is
+    u/(u + C·y). That form needs no inverse of the controller, which is given by its values on
+    `circle`.
+    """
+
+    def __init__(self, u: Real, y: Real, dt: float, setpoint: Real | None = None) -> None:
+        self.circle = Circle(len(u), dt)
+        self.setpoint = np.ones(len(u)) if setpoint is None else setpoint
+        # Increments give the same ratios, and keep a step's series small.
+        scale = abs(u).max()
+        self._u, self._y = increments(u / scale), increments(y / scale)
+        self._y_on_circle = self.circle.values(self._y)
+        self._excited = u / scale if setpoint is None else convolve(self._u, setpoint)
+
+    def inverse_return(self, controller: Complex) -> Real:
+        """The series 1/(u + C·y), from which every signal of the loop follows."""
+        return reciprocal(self._u + self.circle.series(controller * self._y_on_circle))
+
+    def error(self, inverse_return: Real) -> Real:
+        """Set-point less output."""
+        return convolve(self._excited, inverse_return)
+
+    def output(self, controller: Complex) -> Real:
+        return self.setpoint - self.error(self.inverse_return(controller))
+
+    def control(self, controller: Complex) -> Real:
+        error = self.error(self.inverse_return(controller))
+        return self.circle.series(controller * self.circle.values(error))
+
+    def load_response(self, controller: Complex) -> Real:
+        """The output after a unit step added to the plant's input."""
+        return np.cumsum(convolve(self._y, self.inverse_return(controller)))
+
+    def output_slopes(self, inverse_return: Real, changes: Iterator[Complex]) -> Real:
+        """The output's derivative for each change of the controller: S²·P·∂C."""
+        through = convolve(self.error(inverse_return), convolve(self._y, inverse_return))
+        on_circle = self.circle.values(through)
+        return np.array([self.circle.series(on_circle * change) for change in changes])

@@ -1,0 +1,125 @@
+"""Families of controllers: the built-in ones, and a user's own."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext._support.checks import shown
+from fotf_ext.design.powers import Powers
+from fotf_ext.systems import FOTF, fotf
+
+Params = Mapping[str, float]
+Batch = Mapping[str, Real]  # one value of each parameter for each candidate
+StructureFunction = Callable[..., FOTF]
+
+BUILT_IN = {
+    "pi": ("kp", "ki"),
+    "pid": ("kp", "ki", "kd"),
+    "fopi": ("kp", "ki", "lam"),
+    "fopd": ("kp", "kd", "mu"),
+    "fopid": ("kp", "ki", "lam", "kd", "mu"),
+}
+ORDER_OF_GAIN = {"ki": "lam", "kd": "mu"}
+
+
+class Structure(ABC):
+    """`gains` are those of the parameters `names` in which the controller is known to be linear."""
+
+    name: str
+    names: tuple[str, ...]
+    gains: tuple[str, ...] = ()
+
+    @abstractmethod
+    def terms(self, params: Params) -> list[FOTF]:
+        """What the controller is the sum of."""
+
+    def responses(self, batch: Batch, powers: Powers) -> Complex:
+        """The sampled controllers' values, one row for each candidate."""
+        rows = zip(*(batch[name].tolist() for name in self.names), strict=True)
+        candidates = (dict(zip(self.names, row, strict=True)) for row in rows)
+        return np.array([powers.controller(self.terms(params)) for params in candidates])
+
+    def unit_responses(self, batch: Batch, powers: Powers) -> dict[str, Complex]:
+        """What each of the `gains` multiplies."""
+        return {}
+
+
+class Pid(Structure):
+    """kp + ki/s^lam + kd·s^mu/(1 + tau·s^mu), or the part of it that `name` has."""
+
+    def __init__(self, name: str, tau: float) -> None:
+        self.name, self.names, self.tau = name, BUILT_IN[name], tau
+        self.gains = tuple(name for name in self.names if name.startswith("k"))
+
+    def terms(self, params: Params) -> list[FOTF]:
+        terms = [FOTF([params["kp"]], [0], [1], [0])]
+        if params.get("ki"):
+            terms.append(FOTF([params["ki"]], [0], [1], [params.get("lam", 1)]))
+        if params.get("kd"):
+            mu = params.get("mu", 1)
+            terms.append(FOTF([params["kd"]], [mu], [self.tau, 1], [mu, 0]))
+        return terms
+
+    def responses(self, batch: Batch, powers: Powers) -> Complex:
+        units = self.unit_responses(batch, powers)
+        total = batch["kp"][:, None] + 0j
+        for gain in self.gains[1:]:
+            total = total + batch[gain][:, None] * units[gain]
+        return total
+
+    def unit_responses(self, batch: Batch, powers: Powers) -> dict[str, Complex]:
+        whole = np.ones(1)
+        lam = batch.get("lam", whole) if "ki" in self.names else np.empty(0)
+        mu = batch.get("mu", whole) if "kd" in self.names else np.empty(0)
+        integral, derivative = np.split(powers(np.concatenate([-lam, mu])), [len(lam)])
+        units = {
+            "kp": np.ones((1, len(powers.s)), dtype=complex),
+            "ki": integral,
+            "kd": derivative / (1 + self.tau * derivative),
+        }
+        return {gain: units[gain] for gain in self.gains}
+
+
+class Custom(Structure):
+    """A function from named parameters to an `FOTF`."""
+
+    def __init__(self, function: StructureFunction, names: tuple[str, ...]) -> None:
+        self.name = getattr(function, "__name__", "custom")
+        self.names, self._function = names, function
+        try:
+            inspect.signature(function).bind(**dict.fromkeys(names))
+        except TypeError as error:
+            raise ValueError(
+                f"bounds must give a range for each parameter of {self.name}(): {error}"
+            ) from None
+        if not names:
+            raise ValueError(f"bounds must name the parameters of {self.name}() and their ranges")
+
+    def terms(self, params: Params) -> list[FOTF]:
+        value = self._function(**params)
+        try:
+            controller = value if isinstance(value, FOTF) else fotf(value)
+        except (TypeError, ValueError):
+            raise ValueError(f"{self.name}() must return an FOTF, not {shown(value)}") from None
+        if controller.num_delays.any() or controller.den_delays.any():
+            raise ValueError(f"{self.name}() returns a controller with a delay, which is not tuned")
+        return [controller]
+
+
+def make_structure(structure: object, bounded: tuple[str, ...], tau: float) -> Structure:
+    if callable(structure) and not isinstance(structure, FOTF):
+        return Custom(structure, bounded)
+    name = structure.lower().replace("-", "") if isinstance(structure, str) else None
+    if name not in BUILT_IN:
+        raise ValueError(
+            f"structure must be one of {', '.join(BUILT_IN)}, or a function that returns an "
+            f"FOTF, not {shown(structure)}"
+        )
+    return Pid(name, tau)
+
+
+def as_batch(params: Params) -> Batch:
+    return {name: np.array([value], dtype=float) for name, value in params.items()}

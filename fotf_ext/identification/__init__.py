@@ -1,0 +1,1 @@
+"""From a record to a `Plant`, and fitting a fractional-order model."""

@@ -1,0 +1,1 @@
+"""Fitting a fractional-order model of a given form."""

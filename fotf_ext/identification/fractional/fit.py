@@ -1,0 +1,182 @@
+"""Fitting a fractional-order model to a record or to frequency-response data."""
+
+from dataclasses import dataclass, field
+from typing import Any
+from warnings import warn
+
+import control as ct
+import numpy as np
+
+from fotf_ext._support.checks import shown
+from fotf_ext.data import Experiment
+from fotf_ext.identification.fractional.form import LOWEST_ORDER, Form
+from fotf_ext.identification.fractional.frequency_fit import fit_frequencies
+from fotf_ext.identification.fractional.record_fit import HOLDS, fit_record
+from fotf_ext.identification.fractional.search import (
+    Problem,
+    Solution,
+    independent_samples,
+    jacobian,
+)
+from fotf_ext.plant.frequency_data import checked_points
+from fotf_ext.systems import FOTF, fotf
+
+_NO_FIT, _POOR_FIT = 10.0, 80.0  # per cent
+_DOUBTFUL_ORDER, _DOUBTFUL_LOG = 0.2, 0.5  # standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFit:
+    """What `fit_fotf` returns.
+
+    Attributes
+    ----------
+    fotf : FOTF
+        The model, in seconds, with 1 as its denominator's last coefficient.
+    fit : float
+        100·(1 − ‖error‖/‖output − its mean‖) for a record, and 100·(1 − the RMS relative error)
+        for frequency-response data. 100 is a perfect fit, and noise lowers it.
+    prediction : ndarray
+        The model's output at each of the record's samples, offsets included, or its response at
+        each of the data's frequencies.
+    assumptions : tuple of str
+        What was assumed about a record's start, and about its input between samples.
+    warnings : tuple of str
+        Reasons to doubt the model.
+    """
+
+    fotf: FOTF
+    fit: float
+    prediction: np.ndarray = field(repr=False)
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def fit_fotf(data: Any, form: Any, *, fixed: Any = (), hold: str | None = None) -> ModelFit:
+    """Fit the coefficients, orders and delay of a model to data, by least squares.
+
+    Parameters
+    ----------
+    data : Experiment, control.TimeResponseData or control.FrequencyResponseData
+        A record's `u0`, `y0` and `at_rest` are inferred where they are None.
+    form : str, FOTF or control.TransferFunction
+        Any model with the terms that are wanted, such as ``"exp(-s)/(s^1.5 + 1)"``. Its numbers
+        need not be near the answer. Terms of order 0 keep that order, and a form with no delay
+        gives a model with none.
+    fixed : str, float or a list of them, optional
+        What keeps the form's value: "orders", "delay", or single orders, such as the 1 of an
+        integrator.
+    hold : {"zoh", "linear"}, optional
+        A record's input between samples: held, as by a DAQ, or a straight line, as in
+        `forced_response`. By default it is held unless a line fits clearly better.
+
+    Returns
+    -------
+    ModelFit
+        With `fotf`, `fit` and `prediction`.
+
+    Raises
+    ------
+    ValueError
+        If the data carry no information, or no model of this form explains them.
+    """
+    if isinstance(data, ct.TimeResponseData):
+        data = Experiment.from_response(data)
+    if not isinstance(data, Experiment | ct.FrequencyResponseData):
+        raise ValueError(
+            "data must be an Experiment or frequency-response data from control.frd, "
+            f"not {type(data).__name__}"
+        )
+    if hold is not None and (hold not in HOLDS or not isinstance(data, Experiment)):
+        raise ValueError(f"hold must be 'zoh' or 'linear', and for a record, not {shown(hold)}")
+    checked = Form.of(form, fixed)
+    problem: Problem
+    assumptions: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    if isinstance(data, Experiment):
+        if _hides_jump(data, checked):
+            data = data.replace(y0=0)
+            doubts = (
+                "the record starts after the step, so a jump of the output cannot be told from "
+                "its offset, and y0 was taken as 0: give y0",
+            )
+        found = fit_record(data, checked, hold)
+        problem, solution, model, checked = found.problem, found.solution, found.model, found.form
+        fit = _checked_fit(solution, np.sqrt(len(data)))
+        prediction = data.y - solution.residual * data.y.std()
+        between = "held" if found.problem.record.hold == "zoh" else "a straight line"
+        assumptions = f"the plant started {found.start}", f"the input was {between} between samples"
+    else:
+        problem, solution = fit_frequencies(*checked_points(data), checked)
+        fit = _checked_fit(solution, np.linalg.norm(problem.target))
+        model = solution.shape.model(solution.linear, problem.unit)
+        prediction = np.asarray(model(1j * data.omega, warn_infinite=False))
+    doubts += _doubts(problem, checked, solution, fit)
+    if _runs_away(model) and not _runs_away(fotf(form)):
+        doubts += ("the model is unstable: if the plant is not, choose another form",)
+    for doubt in doubts:
+        warn(doubt, stacklevel=2)
+    return ModelFit(model, fit, prediction, assumptions, doubts)
+
+
+def _hides_jump(data: Experiment, form: Form) -> bool:
+    example = form.example
+    jumps = example.num_orders[-1] == example.den_orders[-1] and not example.delay
+    return bool(jumps and data.y0 is None and not np.ptp(data.u))
+
+
+def _runs_away(model: FOTF) -> bool:
+    """Whether a pole is in the right half-plane, as an integrator's is not."""
+    try:
+        poles = model.poles()
+    except ValueError:
+        return False
+    return bool((poles.real > 1e-6 * abs(poles)).any())
+
+
+def _checked_fit(solution: Solution, size: Any) -> float:
+    fit = float(100 * (1 - np.sqrt(solution.cost) / size))
+    if not fit > _NO_FIT:
+        raise ValueError(
+            f"no model of this form explains the data: the best has a fit of {max(fit, 0):.0f} %. "
+            "Check that the output responds to the input, or give the form a delay or more terms"
+        )
+    return fit
+
+
+def _doubts(problem: Problem, form: Form, solution: Solution, fit: float) -> tuple[str, ...]:
+    doubts = []
+    residual = solution.residual
+    if fit < _POOR_FIT and independent_samples(residual) < len(residual) / 2:
+        doubts.append(
+            f"the fit is only {fit:.0f} %, and what is left is not just noise: give the form a "
+            "delay or more terms, or check the data for drift, clipping and disturbances"
+        )
+    if loose := _undetermined(problem, form, solution):
+        doubts.append(
+            f"the data do not settle {loose}, so other numbers fit as well: choose a simpler "
+            "form, hold orders with fixed, or use longer or richer data"
+        )
+    return tuple(doubts)
+
+
+def _undetermined(problem: Problem, form: Form, solution: Solution) -> str:
+    """Which of the model's numbers have large standard errors."""
+    slopes = jacobian(problem, form, solution.shape)
+    variance = max(solution.cost / independent_samples(solution.residual), 1e-8)
+
+    def errors(columns: np.ndarray) -> np.ndarray:
+        _, sizes, directions = np.linalg.svd(columns, full_matrices=False)
+        return np.sqrt(variance * ((directions.T / (sizes + 1e-30)) ** 2).sum(axis=1))
+
+    count = len(solution.shape.den) - 1
+    orders = slice(count, slopes.shape[1] - form.free_delay)
+    at_bound = form.vector(solution.shape)[orders] < 2 * LOWEST_ORDER
+    sides = solution.shape.num_orders, solution.shape.den_orders
+    merged = len(at_bound) and any((np.diff(np.sort(x)) < 2 * LOWEST_ORDER).any() for x in sides)
+    # A coefficient's unit depends on its order, so it is judged with the orders held.
+    parts = {
+        "the orders": merged or at_bound.any() or (errors(slopes)[orders] > _DOUBTFUL_ORDER).any(),
+        "the coefficients": (errors(slopes[:, :count]) > _DOUBTFUL_LOG).any(),
+    }
+    return " or ".join(name for name, loose in parts.items() if loose)

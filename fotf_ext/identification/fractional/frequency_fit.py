@@ -1,0 +1,97 @@
+"""The model that best matches frequency-response data."""
+
+import itertools
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.identification.fractional.form import Form, Shape, rescaled
+from fotf_ext.identification.fractional.search import EXACT, Problem, Solution, descend, search
+
+_SEARCHED = 400  # frequencies that the wide search sees
+_TRUSTED = 10.0  # a point counts in full once it is this far above the noise
+_OTHER_SIGNS = 3
+
+
+class FrequencyProblem(Problem):
+    """The complex error over `scale`, as its real parts and then its imaginary parts."""
+
+    def __init__(self, omega: Real, values: Complex, scale: Real) -> None:
+        self.unit = float(1 / np.sqrt(omega[0] * omega[-1]))
+        self._omega, self._scale = omega * self.unit, scale
+        self._log_s, self._values = np.log(1j * self._omega), values / scale
+        self.target = np.r_[self._values.real, self._values.imag]
+        self.band = self._omega[0] / 2, self._omega[-1] * 2
+        self.longest_delay = float(np.pi / np.diff(self._omega).min())
+        shortest = 0.05 / self._omega[-1]
+        count = min(int(25 * np.log(self.longest_delay / shortest)), 600)
+        self._delays = np.r_[0, np.geomspace(shortest, self.longest_delay, max(count, 2))]
+        self._advances: Complex | None = None
+
+    def _undelayed(self, shape: Shape) -> Complex:
+        powers, terms = shape.powers(self._log_s)
+        return powers / (terms.sum(axis=0) * self._scale)
+
+    def regressors(self, shape: Shape) -> Real:
+        rows = self._undelayed(shape) * np.exp(-1j * self._omega * shape.delay)
+        return np.hstack([rows.real, rows.imag])
+
+    def likely_delay(self, shape: Shape) -> float:
+        if self._advances is None:
+            self._advances = np.exp(1j * self._delays[:, None] * self._omega) * self._values
+        rows = self._undelayed(shape)
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+        if not np.isfinite(rows).all():
+            return 0.0
+        products = (self._advances @ rows.conj().T).real
+        gram = (rows @ rows.conj().T).real + 1e-9 * np.eye(len(rows))
+        explained = (products.T * np.linalg.solve(gram, products.T)).sum(axis=0)
+        return float(self._delays[explained.argmax()])
+
+
+def fit_frequencies(omega: Real, values: Complex, form: Form) -> tuple[FrequencyProblem, Solution]:
+    """Minimise the relative error, with less weight on the points that noise swamps."""
+    if 2 * len(omega) < form.unknowns + 2:
+        raise ValueError(
+            f"too few frequencies: {len(omega)} cannot settle {form.unknowns} unknowns. "
+            "Measure more, or choose a simpler form"
+        )
+    size = np.maximum(abs(values), median_filter(abs(values), 5, mode="nearest"))
+    # A dead time that turns the phase quickly also looks like noise here, which eases the search.
+    scale = np.hypot(size, _TRUSTED * _scatter(values, size))
+    part = np.unique(np.geomspace(1, len(omega), _SEARCHED).astype(int) - 1)
+    part = np.union1d(part, np.arange(0, len(omega), -(-len(omega) // _SEARCHED)))
+    short = FrequencyProblem(omega[part], values[part], scale[part])
+    shape = _searched(short, form)
+    problem = FrequencyProblem(omega, values, scale)
+    found = descend(problem, form, rescaled(shape, short.unit / problem.unit))
+    for _ in range(2):
+        error = scale * (found.residual[: len(omega)] + 1j * found.residual[len(omega) :])
+        size = np.maximum(abs(values - error), size / 2)
+        misfit = np.quantile(abs(error) / size, 0.5) + 1e3 * EXACT
+        scale = np.hypot(size, _scatter(error, size) / min(misfit, 1 / _TRUSTED))
+        problem = FrequencyProblem(omega, values, scale)
+        found = descend(problem, form, found.shape)
+    return problem, found
+
+
+def _searched(problem: FrequencyProblem, form: Form) -> Shape:
+    """The best shape with the form's signs, unless other signs do far better."""
+    like = form.example_in(problem.unit)
+    best = search(problem, form, like, [])
+    patterns = itertools.product([1, -1], repeat=len(like.den) - 1)
+    for flips in sorted(patterns, key=lambda flips: -abs(1 + sum(flips)))[: _OTHER_SIGNS + 1]:
+        noise = np.mean(np.diff(best.residual) ** 2) / 2 + EXACT
+        if min(flips, default=1) < 0 and np.mean(best.residual**2) > 2 * noise:
+            other = search(problem, form, like._replace(den=like.den * np.r_[1, flips]), [])
+            best = other if other.cost < best.cost / 3 else best
+    return best.shape
+
+
+def _scatter(values: Complex, size: Real) -> Real:
+    """The noise at each point, from how far it and its neighbours are off a smooth curve."""
+    if len(values) < 12:
+        return np.zeros(len(values))
+    differences = np.pad(abs(np.diff(values, 4)) / np.sqrt(70), 2, mode="edge")
+    return np.minimum(median_filter(differences, 11, mode="mirror"), 10 * size)

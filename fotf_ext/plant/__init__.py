@@ -1,0 +1,1 @@
+"""What is known of a plant, and how surely, whatever the source."""

@@ -1,0 +1,1 @@
+"""Design by the three conditions on crossover, phase margin and phase slope."""
