@@ -19,7 +19,7 @@ from fotf_ext.design.reference import Reference
 from fotf_ext.design.sampled_loop import SampledLoop
 from fotf_ext.design.series import Circle
 from fotf_ext.design.summary import summarise, summary_html
-from fotf_ext.systems import FOTF, Approximation, SampledSystem
+from fotf_ext.systems import FOTF, Approximation, SampledSystem, sample_controller
 
 _MOST_SAMPLES = 5_000_000
 # The input and the output of each response.
@@ -77,11 +77,25 @@ class Design:
     _loop: SampledLoop
     _reference: Reference
     _horizon: int
+    _setpoint_terms: tuple[FOTF, ...] = ()  # what the set-point's path adds to the controller
 
     @property
     def controller(self) -> SampledSystem:
         """The controller as it will run: approximated, and sampled by Tustin's rule."""
         return self._loop.controller.system
+
+    @cached_property
+    def setpoint_controller(self) -> SampledSystem:
+        """The set-point's path: u - u0 = setpoint_controller·(r - y0) - controller·(y - y0)."""
+        extra = self._feedforward
+        return self.controller if extra is None else self.controller + extra
+
+    @cached_property
+    def _feedforward(self) -> SampledSystem | None:
+        """`setpoint_controller` less `controller`. It is stable, and has no integrator."""
+        if not self._setpoint_terms:
+            return None
+        return sample_controller(self._setpoint_terms, self.dt, self.approximation)
 
     @cached_property
     def fotf(self) -> FOTF:
