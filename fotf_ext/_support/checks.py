@@ -74,6 +74,16 @@ def interval(value: Any, name: str) -> Interval:
     return low, high
 
 
+def within_limits(value: Any, name: str, limits: Interval) -> float:
+    """`value` as a float, provided that an actuator with these limits can take it."""
+    number = as_number(value, name)
+    if not limits[0] <= number <= limits[1]:
+        raise ValueError(
+            f"{name} is {number:g}, outside the actuator's limits of {limits[0]:g} to {limits[1]:g}"
+        )
+    return number
+
+
 def as_sample_time(dt: Any) -> float:
     """`dt`, a number or a duration, as a positive number of seconds."""
     if isinstance(dt, np.timedelta64):

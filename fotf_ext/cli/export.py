@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from fotf_ext._support.files import already_exists
 from fotf_ext.cli import rigs
-from fotf_ext.deploy.export import CTYPES, c_paths, export_c
-from fotf_ext.deploy.files import already_exists
+from fotf_ext.deploy.c import CTYPES, c_paths, export_c
 
 
 def add_parser(subparsers: Any) -> None:

@@ -4,8 +4,7 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from fotf_ext._support.files import write_atomically
-from fotf_ext.deploy.files import already_exists
+from fotf_ext._support.files import already_exists, write_atomically
 from fotf_ext.design.design import Design
 from fotf_ext.report.sheets import FORMATS, MAKER, overview, rendered
 

@@ -5,9 +5,9 @@ import math
 from pathlib import Path
 from typing import Any
 
+from fotf_ext._support.checks import positive
 from fotf_ext.cli import rigs
 from fotf_ext.data import Experiment
-from fotf_ext.deploy.checks import positive
 from fotf_ext.design.design import Design
 from fotf_ext.rig.response import step_figures
 
@@ -38,7 +38,7 @@ def add_parser(subparsers: Any) -> None:
 
 def _run(args: argparse.Namespace) -> int:
     design, signal = rigs.trusted_design(args), rigs.signal_of(args)
-    paths = {positive("--gain", gain): _path_for(args, gain) for gain in args.gain}
+    paths = {positive(gain, "--gain"): _path_for(args, gain) for gain in args.gain}
     logs = list(filter(None, paths.values()))
     _check_plan(args, design, logs)
     u0 = design.u0 if args.u0 is None else args.u0

@@ -9,13 +9,10 @@ from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
+from fotf_ext._support.arrays import EPS, Complex, Real
 
-_EPSILON = np.finfo(float).eps
 _SHORT = 6  # up to this degree, a polynomial keeps its roots in either variable
 
 
@@ -133,7 +130,7 @@ def _eigenvalues(matrix: Real) -> Complex:
 def _without_common_roots(factors: Factors) -> Factors:
     zeros, poles = [], [pole for pole in factors.poles if pole.imag >= 0]
     for zero in factors.zeros[factors.zeros.imag >= 0]:
-        tolerance = 16 * _EPSILON + 1e-11 * abs(abs(1 + zero) - 1)
+        tolerance = 16 * EPS + 1e-11 * abs(abs(1 + zero) - 1)
         twins = [p for p in poles if abs(p - zero) < tolerance and (p.imag > 0) == (zero.imag > 0)]
         if twins:
             poles.remove(twins[0])

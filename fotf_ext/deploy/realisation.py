@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fotf_ext._support.arrays import Complex
 from fotf_ext.deploy.factors import (
-    Complex,
     DeltaSystem,
     Factors,
     delta_system,

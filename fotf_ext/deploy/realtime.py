@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from fotf_ext.deploy.checks import Interval, finite, interval, operating_input
+from fotf_ext._support.checks import Interval, as_number, interval, within_limits
 from fotf_ext.deploy.realisation import LARGEST_ERROR, Section, realise
 
 # A section unpacked for speed: its first state's index, direct, a[0], b[0], and a[1], b[1] or None.
@@ -33,8 +33,8 @@ class RealTimeController:
     def __init__(
         self, controller: Any, limits: Interval | None = None, u0: float | None = None
     ) -> None:
-        self._limits = interval("limits", limits)
-        self._u0 = operating_input(u0, self._limits)
+        self._limits = interval(limits, "limits")
+        self._u0 = 0.0 if u0 is None else within_limits(u0, "u0", self._limits)
         self._form = form = realise(controller)
         stages = _stages(form.shaping + form.memory)
         self._shaping, self._memory = stages[: len(form.shaping)], stages[len(form.shaping) :]
@@ -73,8 +73,8 @@ class RealTimeController:
         u, r, y : float
             The actuator's value, the set-point and the measurement at this moment.
         """
-        u = self._clip(finite("u", u))
-        error = finite("r", r) - finite("y", y)
+        u = self._clip(as_number(u, "u"))
+        error = as_number(r, "r") - as_number(y, "y")
         if not abs(error) < LARGEST_ERROR:
             raise ValueError(f"r − y must be smaller than {LARGEST_ERROR:g}, not {error:g}")
         self.reset()

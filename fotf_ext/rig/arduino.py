@@ -7,8 +7,8 @@ import warnings
 from importlib import resources
 from pathlib import Path
 
-from fotf_ext.deploy.checks import Interval, finite, positive, within_limits
-from fotf_ext.deploy.files import write_files
+from fotf_ext._support.checks import Interval, as_number, positive, within_limits
+from fotf_ext._support.files import write_sources
 from fotf_ext.rig import protocol
 from fotf_ext.rig.daq import Driver, RigError, import_extra, named_device
 from fotf_ext.rig.protocol import FULL_SCALE, WATCHDOG_UNIT, Reply, Status
@@ -36,7 +36,7 @@ def write_sketch(folder: str | os.PathLike[str] = ".", *, force: bool = False) -
         The file to open in the Arduino IDE.
     """
     path = Path(folder) / "fotf_daq" / "fotf_daq.ino"
-    write_files({path: (resources.files(__package__) / path.name).read_text("utf-8")}, force)
+    write_sources({path: (resources.files(__package__) / path.name).read_text("utf-8")}, force)
     return path
 
 
@@ -74,9 +74,9 @@ class SerialDAQ(Driver):
         self._u_range = _calibration("u_range", u_range)
         self.y_range = _calibration("y_range", y_range)
         self.limits = (min(self._u_range), max(self._u_range))
-        self.safe_value = within_limits("safe_value", safe_value, self.limits)
-        self._watchdog = None if watchdog is None else positive("watchdog", watchdog)
-        self._timeout = positive("timeout", timeout)
+        self.safe_value = within_limits(safe_value, "safe_value", self.limits)
+        self._watchdog = None if watchdog is None else positive(watchdog, "watchdog")
+        self._timeout = positive(timeout, "timeout")
         self._received = bytearray()
         self._sequence = 0
         self._duty = self._to_duty(self.safe_value)
@@ -130,12 +130,12 @@ class SerialDAQ(Driver):
 
     def write(self, u: float) -> None:
         """Set the PWM duty that stands for `u`."""
-        self._duty = self._to_duty(within_limits("u", u, self.limits))
+        self._duty = self._to_duty(within_limits(u, "u", self.limits))
         self._send(b"W", self._duty)
 
     def make_safe(self) -> None:
         """Go to the safe value, wait for the board to confirm it, and clear a tripped watchdog."""
-        self._duty = self._to_duty(within_limits("safe_value", self.safe_value, self.limits))
+        self._duty = self._to_duty(within_limits(self.safe_value, "safe_value", self.limits))
         self._ask(b"S", self._duty)
 
     def _release(self) -> None:
@@ -212,6 +212,6 @@ def _calibration(name: str, ends: Interval) -> Interval:
         first, last = ends
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a pair of numbers, not {ends!r}") from None
-    if finite(name, first) == finite(name, last):
+    if as_number(first, name) == as_number(last, name):
         raise ValueError(f"the two ends of {name} must differ; got {ends!r}")
     return float(first), float(last)

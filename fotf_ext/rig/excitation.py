@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.signal import max_len_seq
 
+from fotf_ext._support.checks import as_number, positive
 from fotf_ext.data.values import MAX_SAMPLES, MIN_SAMPLES, Signal, as_signal
-from fotf_ext.deploy.checks import finite, positive
 
 _QUIET_SHARE = 0.05  # of the record, at its start: it shows the noise and the operating point
 
@@ -18,8 +18,8 @@ class _Excitation:
     duration: float
 
     def __post_init__(self) -> None:
-        finite("amplitude", self.amplitude)
-        positive("duration", self.duration)
+        as_number(self.amplitude, "amplitude")
+        positive(self.duration, "duration")
 
     def _sample(self, dt: float) -> Signal:
         count = _checked_length(self.duration / dt + 1)
@@ -62,7 +62,7 @@ class PRBS(_Excitation):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.hold is not None and positive("hold", self.hold) > self.duration / 3:
+        if self.hold is not None and positive(self.hold, "hold") > self.duration / 3:
             raise ValueError(
                 f"a hold of {self.hold:g} s leaves no room to switch in {self.duration:g} s; "
                 "shorten it, or record for longer"

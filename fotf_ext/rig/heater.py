@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from fotf_ext.deploy.checks import within_limits
+from fotf_ext._support.checks import within_limits
 from fotf_ext.rig.daq import Driver, RigError, import_extra, named_device
 
 
@@ -53,7 +53,7 @@ class TCLabDAQ(Driver):
     def write(self, u: float) -> None:
         """Set the heater's power in per cent."""
         # tclab sends str(u), and a number with an exponent is not safe to send to its firmware.
-        power = round(within_limits("u", u, self.limits), 3)
+        power = round(within_limits(u, "u", self.limits), 3)
         with self._reporting():
             getattr(self._lab, self._heater)(power)
 

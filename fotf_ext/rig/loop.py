@@ -7,10 +7,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from fotf_ext._support.checks import Interval, as_number, interval, positive, within_limits
 from fotf_ext.data import Experiment
 from fotf_ext.data.values import MAX_SAMPLES, Signal
 from fotf_ext.deploy import RealTimeController
-from fotf_ext.deploy.checks import Interval, finite, interval, positive, within_limits
 from fotf_ext.rig.daq import DAQ, RigError, note_unsafe
 from fotf_ext.rig.excitation import PRBS, Step, sampled
 from fotf_ext.rig.guard import Guard
@@ -72,21 +72,21 @@ class TimedLoop:
                 f"daq must be a DAQ, not a {type(daq).__name__}; wrap a model in SimulatedDAQ"
             )
         self._daq = daq
-        self._dt = positive("dt", dt)
-        rig_limits = interval("the rig's limits", daq.limits)
-        within_limits("the rig's safe value", daq.safe_value, rig_limits)
-        low, high = interval("limits", limits)
+        self._dt = positive(dt, "dt")
+        rig_limits = interval(daq.limits, "the rig's limits")
+        within_limits(daq.safe_value, "the rig's safe value", rig_limits)
+        low, high = interval(limits, "limits")
         self._limits = max(low, rig_limits[0]), min(high, rig_limits[1])
         if not self._limits[0] < self._limits[1]:
             raise ValueError(f"the limits {limits} lie outside the rig's own, {rig_limits}")
-        self._u0 = within_limits("u0", daq.safe_value if u0 is None else u0, self._limits)
-        self._settle = None if settle is None else positive("settle", settle, or_zero=True)
+        self._u0 = within_limits(daq.safe_value if u0 is None else u0, "u0", self._limits)
+        self._settle = None if settle is None else positive(settle, "settle", or_zero=True)
         if (self._settle or 0) > MAX_SAMPLES * self._dt:
             raise ValueError(f"settle must be under {MAX_SAMPLES:,} sample times, not {settle:g} s")
-        self._y_limits = interval("y_limits", y_limits)
-        self._timeout = max(0.5, 5 * self._dt) if timeout is None else positive("timeout", timeout)
+        self._y_limits = interval(y_limits, "y_limits")
+        self._timeout = max(0.5, 5 * self._dt) if timeout is None else positive(timeout, "timeout")
         self._stale_after = (
-            math.inf if stale_after is None else positive("stale_after", stale_after)
+            math.inf if stale_after is None else positive(stale_after, "stale_after")
         )
         self.timing = Timing()
 
@@ -115,11 +115,11 @@ class TimedLoop:
         -------
         Experiment
         """
-        changes, gain = sampled(signal, self._dt), positive("gain", gain)
+        changes, gain = sampled(signal, self._dt), positive(gain, "gain")
         for extreme in (changes.min(), changes.max()):
             # Rounded, so that 0.1 + 0.2 is within a limit of 0.3.
             wanted = float(f"{self._u0 + gain * extreme:.14g}")
-            within_limits("u0 plus the signal", wanted, self._limits)
+            within_limits(wanted, "u0 plus the signal", self._limits)
         return self._conduct(Trial(self._plan(changes, gain)), path, force)
 
     def closed_loop(
@@ -157,7 +157,7 @@ class TimedLoop:
         Experiment
             With the set-point as `r`.
         """
-        changes, gain = sampled(signal, self._dt), positive("gain", gain)
+        changes, gain = sampled(signal, self._dt), positive(gain, "gain")
         low, high = (self._u0 + (limit - self._u0) / gain for limit in self._limits)
         running = RealTimeController(controller, (low, high), self._u0)
         if not math.isclose(running.dt, self._dt, rel_tol=1e-4):
@@ -165,7 +165,7 @@ class TimedLoop:
                 f"the controller is made for a sample time of {running.dt:g} s, and the loop runs "
                 f"at {self._dt:g} s; make the loop with dt=controller.dt"
             )
-        setpoint = None if setpoint is None else finite("setpoint", setpoint)
+        setpoint = None if setpoint is None else as_number(setpoint, "setpoint")
         return self._conduct(Trial(self._plan(changes, gain), running, setpoint), path, force)
 
     def _plan(self, changes: Signal, gain: float) -> Plan:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from fotf_ext.deploy.checks import Interval, finite, interval, positive, within_limits
+from fotf_ext._support.checks import Interval, as_number, interval, positive, within_limits
 from fotf_ext.rig.daq import Driver, RigError, import_extra, named_device
 
 TERMINALS = ("default", "rse", "nrse", "diff", "pseudo_diff")
@@ -43,8 +43,8 @@ class NIDAQ(Driver):
         _require_one_channel("ao", ao)
         self.limits = _volts("u_range", u_range)
         self.y_range = y_low, y_high = _volts("y_range", y_range)
-        self.safe_value = within_limits("safe_value", safe_value, self.limits)
-        self._timeout = positive("timeout", timeout)
+        self.safe_value = within_limits(safe_value, "safe_value", self.limits)
+        self._timeout = positive(timeout, "timeout")
         if terminal not in TERMINALS:
             raise ValueError(f"terminal must be one of {', '.join(TERMINALS)}, not {terminal!r}")
 
@@ -75,7 +75,7 @@ class NIDAQ(Driver):
     def write(self, u: float) -> None:
         """Set the output to `u` volts."""
         with self._reporting("write"):
-            self._output.write(within_limits("u", u, self.limits), timeout=self._timeout)
+            self._output.write(within_limits(u, "u", self.limits), timeout=self._timeout)
 
     def _release(self) -> None:
         self._tasks.close()
@@ -96,5 +96,5 @@ def _require_one_channel(name: str, channel: str) -> None:
 
 
 def _volts(name: str, ends: Interval) -> Interval:
-    low, high = interval(name, ends)
-    return finite(name, low), finite(name, high)
+    low, high = interval(ends, name)
+    return as_number(low, name), as_number(high, name)

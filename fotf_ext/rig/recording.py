@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from fotf_ext.deploy.files import already_exists
+from fotf_ext._support.files import already_exists
 
 FIRST_LINE = "# fotf-ext recording 1"
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
+from fotf_ext._support.checks import Interval, as_number
 from fotf_ext.data.values import Signal
-from fotf_ext.deploy.checks import Interval, finite
 from fotf_ext.rig.daq import RigError
 from fotf_ext.rig.virtual import VirtualDAQ
 from fotf_ext.systems import FOTF, SampledSystem
@@ -51,7 +51,7 @@ class SimulatedDAQ(VirtualDAQ):
         random_state: int | None = None,
     ) -> None:
         super().__init__(limits, u0, noise, resolution, random_state)
-        self._u0, self._y0 = finite("u0", u0), finite("y0", y0)
+        self._u0, self._y0 = as_number(u0, "u0"), as_number(y0, "y0")
         kinds = FOTF | SampledSystem | ct.TransferFunction | ct.NonlinearIOSystem
         if not isinstance(plant, kinds):
             raise ValueError(

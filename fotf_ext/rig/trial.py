@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fotf_ext._support.checks import Interval
 from fotf_ext.data import Experiment
 from fotf_ext.data.values import Signal
 from fotf_ext.deploy import RealTimeController
-from fotf_ext.deploy.checks import Interval
 from fotf_ext.rig.daq import RigError
 from fotf_ext.rig.recording import Recording
 from fotf_ext.rig.settling import OperatingPoint, final_part, level, operating_point

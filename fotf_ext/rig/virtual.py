@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from fotf_ext.deploy.checks import Interval, finite, interval, positive, within_limits
+from fotf_ext._support.checks import Interval, as_number, interval, positive, within_limits
 from fotf_ext.rig.daq import DAQ
 
 
@@ -19,10 +19,10 @@ class VirtualDAQ(DAQ):
         resolution: float,
         random_state: int | None,
     ) -> None:
-        self.limits = interval("limits", limits)
-        self._u = self.safe_value = within_limits("the input at rest", rest, self.limits)
-        self._noise = positive("noise", noise, or_zero=True)
-        self._resolution = positive("resolution", resolution, or_zero=True)
+        self.limits = interval(limits, "limits")
+        self._u = self.safe_value = within_limits(rest, "the input at rest", self.limits)
+        self._noise = positive(noise, "noise", or_zero=True)
+        self._resolution = positive(resolution, "resolution", or_zero=True)
         try:
             self._random = np.random.default_rng(random_state)
         except (TypeError, ValueError):
@@ -46,7 +46,7 @@ class VirtualDAQ(DAQ):
 
     def write(self, u: float) -> None:
         """Set the input, which saturates at the limits."""
-        self._u = min(max(finite("u", u), self.limits[0]), self.limits[1])
+        self._u = min(max(as_number(u, "u"), self.limits[0]), self.limits[1])
 
     def now(self) -> float:
         """The virtual time in seconds."""

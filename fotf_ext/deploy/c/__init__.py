@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from fotf_ext.deploy.checks import Interval, interval, operating_input
+from fotf_ext._support.checks import Interval, interval, within_limits
+from fotf_ext._support.files import write_sources
 from fotf_ext.deploy.factors import on_unit_circle
-from fotf_ext.deploy.files import write_files
 from fotf_ext.deploy.ordering import magnification
 from fotf_ext.deploy.realisation import LARGEST_ERROR, Realisation, Section, realise
 
@@ -94,8 +94,8 @@ def export_c(
     paths = c_paths(folder, name)
     if ctype not in CTYPES:
         raise ValueError(f"ctype must be 'float' or 'double', not {ctype!r}")
-    limits = interval("limits", limits)
-    u0 = operating_input(u0, limits)
+    limits = interval(limits, "limits")
+    u0 = 0.0 if u0 is None else within_limits(u0, "u0", limits)
     form = realise(controller)
     if ctype == "float":
         _require_single_precision(form)
@@ -105,7 +105,7 @@ def export_c(
     for path in paths:
         template = resources.files(__package__) / f"controller{path.suffix}.in"
         texts[path] = Template(template.read_text("utf-8")).substitute(fields)
-    write_files(texts, force or all(_is_replaceable(path, text) for path, text in texts.items()))
+    write_sources(texts, force or all(_is_replaceable(path, text) for path, text in texts.items()))
     return paths
 
 
