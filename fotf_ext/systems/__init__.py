@@ -1,6 +1,6 @@
 """Fractional and sampled systems: algebra, parsing, approximation, responses and stability."""
 
-from fotf_ext.systems.approximations import (
+from fotf_ext.systems.approximation.rules import (
     Approximation,
     ContinuedFraction,
     Matsuda,

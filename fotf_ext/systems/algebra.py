@@ -7,7 +7,9 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from fotf_ext.systems.checks import Complex, real_number, require_siso
+from fotf_ext._support.arrays import Complex
+from fotf_ext._support.checks import as_number
+from fotf_ext.systems.checks import require_siso
 
 
 def _both_ways(operation: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
@@ -81,7 +83,7 @@ class Algebra(ct.LTI):
         FOTF or SampledSystem
             self/(1 − sign·self·other), of this system's type.
         """
-        sign = real_number(sign, "sign")
+        sign = as_number(sign, "sign")
         if isinstance(other, ct.FrequencyResponseData):
             return self._with_data(other, lambda own, path: own / (1 - sign * own * path))
         if (path := self._operand(other)) is not None:

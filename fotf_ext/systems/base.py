@@ -13,14 +13,16 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext._support.checks import real_array
 from fotf_ext.systems.algebra import Algebra
-from fotf_ext.systems.callers import asked_by
-from fotf_ext.systems.checks import Complex, Real, frequency_band, real_array, require_siso
-from fotf_ext.systems.comparison import ApproximationError, grid_over, largest_error
-from fotf_ext.systems.margins import margin_samples, sample_loop
-from fotf_ext.systems.norms import first_drop, peak_gain
-from fotf_ext.systems.nyquist import Nyquist, half_turns
-from fotf_ext.systems.sweep import Survey, TooManyTurns
+from fotf_ext.systems.approximation.error import ApproximationError, grid_over, largest_error
+from fotf_ext.systems.checks import frequency_band, require_siso
+from fotf_ext.systems.frequency.grid import AdaptiveGrid, TooManyTurns
+from fotf_ext.systems.frequency.margins import margin_samples, sample_loop
+from fotf_ext.systems.frequency.norms import first_drop, peak_gain
+from fotf_ext.systems.frequency.nyquist import Nyquist, half_turns
+from fotf_ext.systems.python_control import asked_by
 
 PLOTTED_TURNS = 50  # of a delay's phase, where there are too many to draw
 
@@ -32,12 +34,12 @@ class ExactResponse(Algebra):
     squeeze = None
     title = None
 
-    def _survey(self) -> Survey:
+    def _grid(self) -> AdaptiveGrid:
         raise NotImplementedError
 
-    def _gain_survey(self) -> Survey:
-        """A survey for questions about the magnitude alone."""
-        return self._survey()
+    def _gain_grid(self) -> AdaptiveGrid:
+        """A grid for questions about the magnitude alone."""
+        return self._grid()
 
     def _excess_order(self) -> float:
         return 0.0
@@ -89,7 +91,7 @@ class ExactResponse(Algebra):
         return values
 
     def _nyquist(self) -> Nyquist:
-        return Nyquist.of(self._at_s, self._survey(), self.dt, max(self._excess_order(), 0))
+        return Nyquist.of(self._at_s, self._grid(), self.dt, max(self._excess_order(), 0))
 
     def nyquist_response(self) -> ct.NyquistResponseData:
         """Trace the Nyquist curve on a contour that adapts to the loop.
@@ -139,7 +141,7 @@ class ExactResponse(Algebra):
         level = abs(self.dcgain()) * 10 ** (dbdrop / 20)
         if not 0 < level < math.inf:
             return math.nan if level else math.inf
-        return first_drop(self._gain_survey(), level)
+        return first_drop(self._gain_grid(), level)
 
     def norm(self, p: int | float | str = 2) -> float:
         """The H2 norm for ``p=2``, or the H∞ norm for ``p="inf"``; inf if it is unstable."""
@@ -149,7 +151,7 @@ class ExactResponse(Algebra):
             raise ValueError(f"p must be 2 or 'inf', not {p!r:.60}")
         if not self.is_stable():
             return math.inf
-        return max(peak_gain(self._gain_survey()), abs(self.dcgain()), abs(self._gain_at_top()))
+        return max(peak_gain(self._gain_grid()), abs(self.dcgain()), abs(self._gain_at_top()))
 
     def approximation_error(self, approximation: Any, band: Any) -> ApproximationError:
         """The largest error of another system's frequency response against this one's.
@@ -173,7 +175,7 @@ class ExactResponse(Algebra):
                 return other(omega) / self._at_s(1j * omega)
 
         edges = frequency_band(band, max(dt, self.dt))
-        return largest_error(quotient, grid_over(edges, self._survey().seeds))
+        return largest_error(quotient, grid_over(edges, self._grid().seeds))
 
     def _response_of(self, approximation: Any) -> tuple[Callable[[Real], Complex], float]:
         """Another system's response as a function of rad/s, and its sample time or 0."""
@@ -194,18 +196,18 @@ class ExactResponse(Algebra):
         return 3
 
     def __iter__(self) -> Iterator[Real]:
-        omega, values = margin_samples(self._survey(), self.dcgain(), self._gain_at_top(), self.dt)
+        omega, values = margin_samples(self._grid(), self.dcgain(), self._gain_at_top(), self.dt)
         return iter([abs(values), np.angle(values, deg=True), omega])
 
     # The plots read the attributes of FrequencyResponseData and NyquistResponseData.
 
     def _plot_samples(self) -> tuple[Real, Complex]:
-        survey = self._survey().focused()
-        low, high = survey.view
-        if survey.lags[1] and high > survey.turns(3) and survey.quiet > survey.turns(PLOTTED_TURNS):
-            high = min(high, _last_of_interest(survey))
-        omega = np.union1d(survey.sample(high)[0], np.geomspace(low, high, 500))
-        values = survey.response(omega)
+        grid = self._grid().focused()
+        low, high = grid.view
+        if grid.lags[1] and high > grid.turns(3) and grid.quiet > grid.turns(PLOTTED_TURNS):
+            high = min(high, _last_of_interest(grid))
+        omega = np.union1d(grid.sample(high)[0], np.geomspace(low, high, 500))
+        values = grid.response(omega)
         shown = (omega >= low) & np.isfinite(values)
         return omega[shown], values[shown]
 
@@ -224,11 +226,11 @@ class ExactResponse(Algebra):
     sysname = property(lambda self: self.name, doc="The name in a plot's legend.")
 
 
-def _last_of_interest(survey: Survey) -> float:
+def _last_of_interest(grid: AdaptiveGrid) -> float:
     """Where to end a plot whose phase a delay keeps turning."""
     try:
-        omega, values = sample_loop(survey)
+        omega, values = sample_loop(grid)
     except TooManyTurns:
-        return survey.turns(PLOTTED_TURNS)
+        return grid.turns(PLOTTED_TURNS)
     prominent = omega[abs(values) > 0.3 * min(1, abs(values).max())]
-    return max(survey.turns(3), min(3 * prominent.max(initial=0), omega[-1]))
+    return max(grid.turns(3), min(3 * prominent.max(initial=0), omega[-1]))

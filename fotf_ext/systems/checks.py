@@ -1,15 +1,12 @@
-"""Array types, and checks of the arguments that several systems share."""
+"""Checks of the arguments that only systems take."""
 
 import math
 import numbers
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Real = NDArray[Any]  # float64
-Complex = NDArray[Any]  # complex128
-EPS = float(np.finfo(float).eps)
+from fotf_ext._support.checks import real_array
 
 
 class UnsupportedError(ValueError, NotImplementedError):
@@ -17,48 +14,6 @@ class UnsupportedError(ValueError, NotImplementedError):
 
     python-control passes over a NotImplementedError when it only wants a plot range.
     """
-
-
-def real_array(values: Any, name: str) -> Real:
-    """A finite, one-dimensional float64 copy of `values`."""
-    try:
-        array = np.atleast_1d(values)
-        if array.dtype.kind in "SUmM" or (array.dtype.kind == "c" and array.imag.any()):
-            raise TypeError
-        array = array.real.astype(float)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"{name} must hold real numbers, not {values!r:.60}") from None
-    if array.ndim != 1:
-        raise ValueError(f"{name} must be one-dimensional, not of shape {array.shape}")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, but holds NaN or infinity")
-    return array
-
-
-def real_number(value: Any, name: str) -> float:
-    """`value` as a finite float."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise ValueError(f"{name} must be a finite real number, not {value!r:.60}")
-    return float(value)
-
-
-def positive(value: Any, name: str) -> float:
-    """`value` as a float above zero."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ValueError(f"{name} must be a positive number, not {value!r:.60}")
-    if not 0 < float(value) < math.inf:
-        raise ValueError(f"{name} must be positive and finite, not {value}")
-    return float(value)
-
-
-def whole(value: Any, name: str, lowest: int, highest: int) -> int:
-    """`value` as an int within the limits."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not is_number or value not in range(lowest, highest + 1):
-        raise ValueError(
-            f"{name} must be a whole number from {lowest} to {highest}, not {value!r:.60}"
-        )
-    return int(value)
 
 
 def frequency_band(band: Any, dt: float = 0.0) -> tuple[float, float]:

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from fotf_ext.systems.approximations import Approximation, require_approximation
-from fotf_ext.systems.checks import positive
-from fotf_ext.systems.realisation import Rule, realise
+from fotf_ext._support.checks import positive
+from fotf_ext.systems.approximation.realisation import Rule, realise
+from fotf_ext.systems.approximation.rules import Approximation, require_approximation
 from fotf_ext.systems.sampled import SampledSystem
 from fotf_ext.systems.terms import Ratio
 from fotf_ext.systems.transfer import FOTF, as_ratio

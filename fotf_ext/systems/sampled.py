@@ -10,24 +10,19 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from fotf_ext.systems import network, reduction, stepinfo
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext._support.checks import positive, real_array, whole
+from fotf_ext.systems.approximation import reduction
 from fotf_ext.systems.base import ExactResponse
-from fotf_ext.systems.callers import asked_by, no_simulation
-from fotf_ext.systems.checks import (
-    Complex,
-    Real,
-    as_gain,
-    frequency_band,
-    positive,
-    real_array,
-    require_siso,
-    whole,
-)
-from fotf_ext.systems.factored import Factored
-from fotf_ext.systems.norms import sampled_energy
-from fotf_ext.systems.realisation import Matrices
-from fotf_ext.systems.surveys import SLOWEST, survey_block
-from fotf_ext.systems.sweep import Survey
+from fotf_ext.systems.checks import as_gain, frequency_band, require_siso
+from fotf_ext.systems.frequency.grid import AdaptiveGrid
+from fotf_ext.systems.frequency.grid_seeds import SLOWEST, grid_for_block
+from fotf_ext.systems.frequency.norms import sampled_energy
+from fotf_ext.systems.python_control import asked_by, no_simulation
+from fotf_ext.systems.rational import blocks
+from fotf_ext.systems.rational.statespace import Matrices
+from fotf_ext.systems.rational.zpk import Factored
+from fotf_ext.systems.time import step_info
 
 LONGEST_DEFAULT = 2**17  # samples
 
@@ -61,24 +56,24 @@ class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
             raise ValueError("the system has no sample time in seconds; use sys.sample(dt)")
         self._start(_as_block(sys), positive(sys.dt, "dt"))
 
-    def _start(self, block: network.Block, dt: float) -> None:
+    def _start(self, block: blocks.Block, dt: float) -> None:
         self._model = block
         ct.NonlinearIOSystem.__init__(
             self, self._update, self._output, inputs=1, outputs=1, states=block.states, dt=dt
         )
 
     @classmethod
-    def _of(cls, block: network.Block, dt: float) -> SampledSystem:
+    def _of(cls, block: blocks.Block, dt: float) -> SampledSystem:
         system = cls.__new__(cls)
         system._start(block, dt)
         return system
 
-    def _like(self, model: network.Block) -> SampledSystem:
+    def _like(self, model: blocks.Block) -> SampledSystem:
         return self._of(model, self.dt)
 
-    def _operand(self, other: Any) -> network.Block | None:
+    def _operand(self, other: Any) -> blocks.Block | None:
         if (gain := as_gain(other)) is not None:
-            return network.gain(gain)
+            return blocks.gain(gain)
         if not isinstance(other, ct.LTI):
             return None
         if other.isctime(strict=True):
@@ -95,8 +90,8 @@ class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
 
     def __pow__(self, power: int) -> SampledSystem:
         factors = [self._model] * abs(whole(power, "a sampled system's power", -20, 20))
-        product = functools.reduce(operator.mul, factors, network.gain(1.0))
-        return self._like(network.Inverse(product) if power < 0 else product)
+        product = functools.reduce(operator.mul, factors, blocks.gain(1.0))
+        return self._like(blocks.Inverse(product) if power < 0 else product)
 
     def _update(self, t: float, x: Real, u: Real, params: dict[str, Any]) -> Real:
         # python-control compares time steps to within 10 ns, which says little of a fast system.
@@ -117,16 +112,16 @@ class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
     D = property(lambda self: np.array([[self._model.direct]]), doc="The direct feedthrough.")
 
     def _evaluate(self, x: Complex) -> Complex:
-        return network.evaluate(self._model, x)
+        return blocks.evaluate(self._model, x)
 
-    def _survey(self) -> Survey:
-        return survey_block(self._model, self.dt)
+    def _grid(self) -> AdaptiveGrid:
+        return grid_for_block(self._model, self.dt)
 
     def _gain_at_top(self) -> float:
         return float(self._evaluate(np.array([-1.0 + 0j]))[0].real)
 
     def _h2_norm(self) -> float:
-        return math.sqrt(sampled_energy(self._survey(), self.dt)) if self.is_stable() else math.inf
+        return math.sqrt(sampled_energy(self._grid(), self.dt)) if self.is_stable() else math.inf
 
     def dcgain(self) -> float:
         """The gain at z = 1, which is infinite with an integrator."""
@@ -189,7 +184,7 @@ class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
         """
         edges = None if band is None else frequency_band(band, self.dt)
         small = reduction.reduced(self._model.matrices, self.dt, order, edges)
-        return self._like(network.Dense(small))
+        return self._like(blocks.Dense(small))
 
     def step_response(self, timepts: Any = None, **options: Any) -> ct.TimeResponseData:
         """`control.step_response`, which here also takes a final time in seconds, or none."""
@@ -206,15 +201,15 @@ class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
         RiseTimeLimits: Any = (0.1, 0.9),
     ) -> dict[str, float]:
         """`control.step_info`, over `timepts` in seconds or until the response settles."""
-        threshold, limits = stepinfo.checked_limits(SettlingTimeThreshold, RiseTimeLimits)
+        threshold, limits = step_info.checked_limits(SettlingTimeThreshold, RiseTimeLimits)
         if not self.is_stable():
-            return dict(stepinfo.UNSETTLED)
+            return dict(step_info.UNSETTLED)
         response = ct.step_response(self._simulator(timepts), self._times(timepts, threshold))
-        return stepinfo.from_samples(response, self.dcgain(), threshold, limits)
+        return step_info.from_samples(response, self.dcgain(), threshold, limits)
 
     def _simulator(self, timepts: Any) -> Any:
         """A StateSpace runs several times faster, but would let times of the wrong step pass."""
-        if np.ndim(timepts) or self.nstates > network.MOST_DENSE_STATES:
+        if np.ndim(timepts) or self.nstates > blocks.MOST_DENSE_STATES:
             return self
         return ct.ss(
             self.to_ss(), name=self.name, inputs=self.input_labels, outputs=self.output_labels
@@ -252,11 +247,11 @@ class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
     __str__ = __repr__
 
 
-def _as_block(sys: Any) -> network.Block:
+def _as_block(sys: Any) -> blocks.Block:
     require_siso(sys)
     if isinstance(sys, SampledSystem):
         return sys._model
     if isinstance(sys, ct.StateSpace):
-        return network.Dense(Matrices.of(sys))
+        return blocks.Dense(Matrices.of(sys))
     num, den = real_array(sys.num[0][0], "num"), real_array(sys.den[0][0], "den")
-    return network.from_polynomials(num, den)
+    return blocks.from_polynomials(num, den)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fotf_ext.systems.checks import EPS, Complex, Real
+from fotf_ext._support.arrays import EPS, Complex, Real
 
 MAX_TERMS = 1000
 MAX_ORDER = 1000
@@ -258,3 +258,12 @@ class Ratio:
                 values[out_of_range] = top.sum(axis=-1) / bottom.sum(axis=-1) * np.exp(up - down)
         values[(den == 0) & (num != 0)] = complex(np.inf, np.nan)
         return values
+
+
+def require_causal(ratio: Ratio) -> None:
+    """Refuse a system that answers before its input."""
+    if ratio.den.delays[0] > 0:
+        raise ValueError(
+            f"the system is not causal: it predicts its input by {ratio.den.delays[0]:g} s; "
+            "multiply it by a delay at least that long"
+        )

@@ -9,29 +9,24 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from fotf_ext.systems import asymptotes, conversion, reduction, responses, sampling, stepinfo
-from fotf_ext.systems.approximations import Approximation, require_approximation
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext._support.checks import as_number, positive, real_array, whole
+from fotf_ext.systems.approximation import discretisation, polynomials, reduction
+from fotf_ext.systems.approximation.realisation import MAX_PADE_ORDER, PADE_ORDER, Rule, realise
+from fotf_ext.systems.approximation.rules import Approximation, require_approximation
 from fotf_ext.systems.base import ExactResponse
-from fotf_ext.systems.callers import asked_by, no_simulation
-from fotf_ext.systems.checks import (
-    Complex,
-    Real,
-    as_gain,
-    frequency_band,
-    positive,
-    real_array,
-    real_number,
-    whole,
-)
+from fotf_ext.systems.checks import as_gain, frequency_band
 from fotf_ext.systems.formatting import as_latex, as_text
-from fotf_ext.systems.norms import energy
-from fotf_ext.systems.realisation import MAX_PADE_ORDER, PADE_ORDER, Rule, realise
-from fotf_ext.systems.roots import principal_roots
+from fotf_ext.systems.frequency import asymptotes
+from fotf_ext.systems.frequency.grid import AdaptiveGrid
+from fotf_ext.systems.frequency.grid_seeds import grid_for_ratio
+from fotf_ext.systems.frequency.norms import energy
+from fotf_ext.systems.frequency.roots import principal_roots
+from fotf_ext.systems.frequency.stability import is_stable
+from fotf_ext.systems.python_control import asked_by, no_simulation
 from fotf_ext.systems.sampled import SampledSystem
-from fotf_ext.systems.stability import is_stable
-from fotf_ext.systems.surveys import survey_ratio
-from fotf_ext.systems.sweep import Survey
 from fotf_ext.systems.terms import Ratio, Terms
+from fotf_ext.systems.time import responses, step_info
 
 
 def _view(side: str, field: str) -> Any:
@@ -87,7 +82,7 @@ class FOTF(ExactResponse):
     def __init__(
         self, num: Any, num_orders: Any, den: Any, den_orders: Any, delay: float = 0
     ) -> None:
-        if (seconds := real_number(delay, "delay")) < 0:
+        if (seconds := as_number(delay, "delay")) < 0:
             raise ValueError(f"a delay must be 0 or more seconds, not {delay}")
         super().__init__(dt=0)
         self._model = Ratio.of(
@@ -136,7 +131,7 @@ class FOTF(ExactResponse):
         return as_ratio(other) if known else None
 
     def __pow__(self, power: float) -> FOTF:
-        return self._like(self._model ** real_number(power, "a power"))
+        return self._like(self._model ** as_number(power, "a power"))
 
     def _evaluate(self, x: Complex) -> Complex:
         values = self._model(x)
@@ -144,11 +139,11 @@ class FOTF(ExactResponse):
             values[undecided] = self.dcgain()
         return values
 
-    def _survey(self) -> Survey:
-        return survey_ratio(self._model)
+    def _grid(self) -> AdaptiveGrid:
+        return grid_for_ratio(self._model)
 
-    def _gain_survey(self) -> Survey:
-        return survey_ratio(self._model.without_dead_time())
+    def _gain_grid(self) -> AdaptiveGrid:
+        return grid_for_ratio(self._model.without_dead_time())
 
     def _excess_order(self) -> float:
         return asymptotes.excess_order(self._model)
@@ -159,7 +154,7 @@ class FOTF(ExactResponse):
     def _h2_norm(self) -> float:
         if not self.is_stable():
             return math.inf
-        return math.sqrt(energy(self._model.without_dead_time(), self._gain_survey()))
+        return math.sqrt(energy(self._model.without_dead_time(), self._gain_grid()))
 
     def dcgain(self) -> float:
         """The limit of the gain as s → 0, which is infinite with an integrator of any order."""
@@ -251,21 +246,21 @@ class FOTF(ExactResponse):
         dict
             With the keys of `control.step_info`. They hold NaN or inf if there is no final value.
         """
-        threshold, limits = stepinfo.checked_limits(SettlingTimeThreshold, RiseTimeLimits)
-        if timepts is None or not stepinfo.settles(self._model):
-            return stepinfo.step_info(self._model, threshold, limits)
-        return stepinfo.from_samples(self.step_response(timepts), self.dcgain(), threshold, limits)
+        threshold, limits = step_info.checked_limits(SettlingTimeThreshold, RiseTimeLimits)
+        if timepts is None or not step_info.settles(self._model):
+            return step_info.exact(self._model, threshold, limits)
+        return step_info.from_samples(self.step_response(timepts), self.dcgain(), threshold, limits)
 
     def _times(self, timepts: Any) -> Real:
         if timepts is None:
-            return stepinfo.default_times(self._model)
+            return step_info.default_times(self._model)
         if np.ndim(timepts) == 0:
             return np.linspace(0, positive(timepts, "the final time"), 1001)
         return responses.checked_times(timepts)
 
     def _approximation(self, given: Approximation | None, dt: float = 0.0) -> Approximation:
         if given is None:
-            return sampling.suited_approximation(self._model, dt)
+            return discretisation.suited_approximation(self._model, dt)
         return require_approximation(given)
 
     def to_ss(
@@ -296,7 +291,7 @@ class FOTF(ExactResponse):
         Do not discretise the result: polynomials in z lose its slow poles. Use `sample`.
         """
         order = whole(pade_order, "pade_order", 1, MAX_PADE_ORDER)
-        sides = conversion.to_polynomials(self._model, self._approximation(approximation), order)
+        sides = polynomials.to_polynomials(self._model, self._approximation(approximation), order)
         return ct.TransferFunction(*sides, 0)
 
     def sample(
@@ -335,7 +330,7 @@ class FOTF(ExactResponse):
         if c2d_options.pop("alpha", None) is not None:
             raise ValueError("alpha belongs to method='gbt'; use to_ss().sample(dt, 'gbt', alpha)")
         rule = self._approximation(approximation, dt)
-        block = sampling.sampled(self._model, dt, method, rule, prewarp_frequency)
+        block = discretisation.sampled(self._model, dt, method, rule, prewarp_frequency)
         system = SampledSystem._of(block, dt)
         if c2d_options.pop("copy_names", True):
             system.update_names(inputs=self.input_labels, outputs=self.output_labels)
@@ -347,13 +342,13 @@ class FOTF(ExactResponse):
     ) -> ct.StateSpace:
         """`to_ss(approximation)` with at most `order` states, as in `SampledSystem.reduce`."""
         full = realise([self._model], self._approximation(approximation), Rule())
-        edges = self._survey().view if band is None else frequency_band(band)
+        edges = self._grid().view if band is None else frequency_band(band)
         return reduction.reduced(full, 0.0, order, edges).to_ss(0)
 
     def _response_of(self, approximation: Any) -> tuple[Callable[[Real], Complex], float]:
         if not isinstance(approximation, Approximation):
             return super()._response_of(approximation)
-        return lambda omega: conversion.approximated(self._model, approximation, 1j * omega), 0.0
+        return lambda omega: polynomials.approximated(self._model, approximation, 1j * omega), 0.0
 
 
 def as_ratio(value: Any) -> Ratio:
@@ -372,4 +367,4 @@ def as_ratio(value: Any) -> Ratio:
             "an FOTF is made from text, a number, a TransferFunction or a StateSpace, "
             f"not {type(value).__name__}"
         )
-    return conversion.from_control(value)
+    return polynomials.from_control(value)

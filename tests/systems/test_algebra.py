@@ -132,7 +132,7 @@ def test_systems_can_be_copied(duplicate):
         (lambda: fo.FOTF([np.nan], [0], [1], [0]), "finite"),
         (lambda: fo.FOTF([1j], [0], [1], [0]), "real"),
         (lambda: fo.delay(-1), "0 or more"),
-        (lambda: fo.delay("1"), "real number"),
+        (lambda: fo.delay("1"), "finite number"),
         (lambda: fo.fotf(None), "made from text"),
         (lambda: fo.fotf(ct.tf(1, [1, 1], 0.1)), "discrete"),
         (lambda: fo.fotf(ct.ss(-1, [[1, 1]], 1, [[0, 0]])), "single-input"),

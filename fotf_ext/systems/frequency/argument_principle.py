@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fotf_ext.systems.asymptotes import at_origin, log_corners, log_dominance
-from fotf_ext.systems.checks import EPS, Complex, Real, UnsupportedError
+from fotf_ext._support.arrays import EPS, Complex, Real
+from fotf_ext.systems.checks import UnsupportedError
+from fotf_ext.systems.frequency.asymptotes import at_origin, log_corners, log_dominance
 from fotf_ext.systems.terms import Terms
 
 MAX_NODES = 1_000_000
@@ -114,7 +115,7 @@ class LoopGain:
     """Sizes of a denominator's delayed parts over its undelayed part, up the line Re s = sigma.
 
     Where they add up to less than 1, the delays can add no root, and 1/den is a convergent
-    series of echoes.
+    series in the delays.
     """
 
     def __init__(self, den: Terms, sigma: float, low: float) -> None:
@@ -163,7 +164,7 @@ def count_right_of(den: Terms, sigma: float) -> int | None:
         value, order = at_origin(den)
         if order > 0:
             return None
-        low = _log_radius_of_calm(den, value)
+        low = _log_radius_near_origin(den, value)
     gain = LoopGain(den, sigma, low)
     prompt, start, phase = gain.prompt_track, 0, 0.0
     if den.delays.any():
@@ -184,7 +185,7 @@ def count_right_of(den: Terms, sigma: float) -> int | None:
     return round(gain.prompt.orders[0] / 2 - phase / np.pi)
 
 
-def _log_radius_of_calm(den: Terms, value: float) -> float:
+def _log_radius_near_origin(den: Terms, value: float) -> float:
     """Log of a radius within which the sum stays near its value at the origin."""
     sizes = np.log(abs(den.coefficients) * 20 * len(den) / abs(value))
     rising, delayed = den.orders > 0, den.delays > 0

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from fotf_ext.systems.asymptotes import log_dominance
-from fotf_ext.systems.checks import Complex, UnsupportedError
+from fotf_ext._support.arrays import Complex
+from fotf_ext.systems.checks import UnsupportedError
+from fotf_ext.systems.frequency.argument_principle import rounding_error, track
+from fotf_ext.systems.frequency.asymptotes import log_dominance
 from fotf_ext.systems.terms import Terms
-from fotf_ext.systems.winding import rounding_error, track
 
 ON_THE_AXIS = 1e-9  # radians from the real axis, within which a root is real
 _CUTS = (0.4871, 0.3719, 0.6133, 0.2417, 0.7591)  # off centre, as roots favour round positions
@@ -49,12 +50,12 @@ def _upper_log_roots(terms: Terms) -> list[complex]:
     low, high = log_dominance(terms, 0.5)
     for margin in _CUTS:
         box = complex(low, -margin / 4), complex(high, np.pi + margin / 4)
-        if census := _census(terms, box):
-            return _isolate(terms, box, *census)
+        if counted := _count_roots(terms, box):
+            return _isolate(terms, box, *counted)
     raise ValueError("the roots cannot be told apart in double precision")
 
 
-def _census(terms: Terms, box: Box) -> tuple[int, complex] | None:
+def _count_roots(terms: Terms, box: Box) -> tuple[int, complex] | None:
     """How many roots the box holds, and roughly their mean. None if one is on its edge."""
     low, high = box
     corners = [low, complex(high.real, low.imag), high, complex(low.real, high.imag), low]
@@ -80,7 +81,7 @@ def _isolate(terms: Terms, box: Box, count: int, mean: complex) -> list[complex]
             halves = (low, high - (1 - cut) * size.real), (low + cut * size.real, high)
         else:
             halves = (low, high - 1j * (1 - cut) * size.imag), (low + 1j * cut * size.imag, high)
-        first, second = (_census(terms, half) for half in halves)
+        first, second = (_count_roots(terms, half) for half in halves)
         if first and second and first[0] + second[0] == count:
             return _isolate(terms, halves[0], *first) + _isolate(terms, halves[1], *second)
     return [mean if root is None else root] * count  # a cluster that rounding has merged

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fotf_ext.systems.checks import Complex, Real
+from fotf_ext._support.arrays import Complex, Real
 
 LOG_STEP = 0.14  # largest change of the response's logarithm from one point to the next
 NARROWEST = 1e-10
@@ -72,7 +72,7 @@ def bisect(above: Callable[[Real], Real], low: Real, high: Real) -> Real:
     return (low + high) / 2
 
 
-def summits(function: Callable[[Real], Real], x: Real, values: Real, sign: int = 1) -> Real:
+def local_extremes(function: Callable[[Real], Real], x: Real, values: Real, sign: int = 1) -> Real:
     """Where `function` has the maxima (minima for a `sign` of −1) that `values` on `x` show."""
     values = sign * values
     rise, fall = values[1:-1] - values[:-2], values[1:-1] - values[2:]
@@ -86,7 +86,7 @@ def summits(function: Callable[[Real], Real], x: Real, values: Real, sign: int =
 
 
 @dataclass(frozen=True)
-class Survey:
+class AdaptiveGrid:
     """What is known of a frequency response before it is sampled in detail. Units are rad/s."""
 
     response: Callable[[Real], Complex]
@@ -107,7 +107,7 @@ class Survey:
         lag = max(shortest, longest / 20)
         return float(np.clip(2 * np.pi * count / lag, self.seeds[1], self.seeds[-1]))
 
-    def focused(self, near: Real | bool = False, turns: float = MAX_TURNS) -> "Survey":
+    def focused(self, near: Real | bool = False, turns: float = MAX_TURNS) -> "AdaptiveGrid":
         """Follow the delays only while their ripple is large, or may matter at the seeds `near`.
 
         A faint ripple is followed there for at most `turns` turns.

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
-from fotf_ext.systems.checks import Complex, Real
+from fotf_ext._support.arrays import Complex, Real
 
 NODES, WEIGHTS = legendre.leggauss(32)
 DEGREE = 24
-FAST = 24.0  # radians over half a panel, from which integration by parts replaces quadrature
+FAST = 24.0  # radians over half a piece, from which integration by parts replaces quadrature
 MAX_VALUES = 20_000_000
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(NODES, len(NODES) - 1)).T
 _DERIVATIVES = [legendre.legder(np.eye(DEGREE), m) for m in range(DEGREE)]
@@ -18,11 +18,11 @@ _AT_ENDS = [np.array([legendre.legval(end, d) for d in _DERIVATIVES]).T for end 
 Sampler = Callable[[Real], tuple[Complex, Real]]
 
 
-class Panels:
-    """Several functions on shared panels, which are halved until a polynomial fits each.
+class PiecewisePolynomial:
+    """Several functions on shared pieces, which are halved until a polynomial fits each.
 
     `sample` returns the functions along a new first axis, and a bound on their rounding error.
-    Panels no wider than `finest` are known to fit.
+    Pieces no wider than `finest` are known to fit.
     """
 
     def __init__(self, sample: Sampler, edges: Real, finest: float = 0.0) -> None:
@@ -49,14 +49,14 @@ class Panels:
         self.values = np.concatenate(parts, axis=1)[:, rank]
 
     def integrals(self) -> Complex:
-        """Each function's integral over each panel."""
+        """Each function's integral over each piece."""
         return self.values @ WEIGHTS * self.halves
 
     def fourier(self, times: Real, open_ended: bool) -> Complex:
         """Σ_k ∫ f_k(ω)·exp(jω·times[k, i]) dω for each i, up to infinity if `open_ended`.
 
-        Where the exponential turns many times within a panel, integration by parts leaves only
-        terms at the panel's ends, and those of neighbours cancel. So the cost of a time does not
+        Where the exponential turns many times within a piece, integration by parts leaves only
+        terms at the piece's ends, and those of neighbours cancel. So the cost of a time does not
         grow with the number of oscillations.
         """
         chunk = max(1, 2**17 // (len(times) * len(self.halves)))
@@ -70,20 +70,20 @@ class Panels:
         fast[..., -1] = open_ended
         inner, total = fast[..., 1:-1], np.zeros(times.shape[1], complex)
 
-        k, i, panel = np.nonzero(~inner)
-        t, half = times[k, i], self.halves[panel]
+        k, i, piece = np.nonzero(~inner)
+        t, half = times[k, i], self.halves[piece]
         waves = np.exp(1j * (t * half)[:, None] * NODES[16:])
-        values = self.values[k, panel]
+        values = self.values[k, piece]
         sums = (values[:, 16:] * waves + values[:, 15::-1] * waves.conj()) @ WEIGHTS[16:]
-        np.add.at(total, i, sums * half * np.exp(1j * t * self.middles[panel]))
+        np.add.at(total, i, sums * half * np.exp(1j * t * self.middles[piece]))
 
         for side, neighbour in enumerate([fast[..., :-2], fast[..., 2:]]):
-            k, i, panel = np.nonzero(inner & ~neighbour)
+            k, i, piece = np.nonzero(inner & ~neighbour)
             t = times[k, i]
-            derivatives = (self.values[k, panel] @ _TO_LEGENDRE[:, :DEGREE]) @ _AT_ENDS[side]
-            factor, series = 1j / (t * self.halves[panel]), np.zeros(len(t), complex)
+            derivatives = (self.values[k, piece] @ _TO_LEGENDRE[:, :DEGREE]) @ _AT_ENDS[side]
+            factor, series = 1j / (t * self.halves[piece]), np.zeros(len(t), complex)
             for derivative in derivatives.T[::-1]:
                 series = series * factor + derivative
-            boundary = series * np.exp(1j * t * self.ends[side, panel]) / (1j * t)
+            boundary = series * np.exp(1j * t * self.ends[side, piece]) / (1j * t)
             np.add.at(total, i, boundary if side else -boundary)
         return total

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from fotf_ext.systems import statespace
-from fotf_ext.systems.checks import EPS, Complex, Real
-from fotf_ext.systems.realisation import Matrices, require_few_states
+from fotf_ext._support.arrays import EPS, Complex, Real
+from fotf_ext.systems.rational import statespace
+from fotf_ext.systems.rational.statespace import Matrices, require_few_states
 
 MAX_SHIFTED_DEGREE = 12
 MAX_CHECKED_DEGREE = 60

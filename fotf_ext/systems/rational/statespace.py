@@ -5,15 +5,46 @@ first, so that a pole at 1 − 1e-9 is handled as the small number that it is.
 """
 
 from graphlib import TopologicalSorter
+from typing import NamedTuple
 
+import control as ct
 import numpy as np
 import scipy.linalg
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from fotf_ext.systems.checks import EPS, Complex, Real
-from fotf_ext.systems.realisation import Matrices
+from fotf_ext._support.arrays import EPS, Complex, Real
 
 LARGEST_DIRECT_SOLVE = 48
+MAX_STATES = 5000
+
+
+class Matrices(NamedTuple):
+    """A single-input, single-output state space; `b` and `c` are vectors."""
+
+    a: Real
+    b: Real
+    c: Real
+    d: float
+
+    @classmethod
+    def of(cls, sys: ct.StateSpace) -> "Matrices":
+        a, b, c, d = (np.array(matrix, float) for matrix in (sys.A, sys.B, sys.C, sys.D))
+        if not all(np.isfinite(matrix).all() for matrix in (a, b, c, d)):
+            raise ValueError("the state space must be finite, but holds NaN or infinity")
+        return cls(a, b.ravel(), c.ravel(), d.item())
+
+    def to_ss(self, dt: float) -> ct.StateSpace:
+        a, b, c = self.a.copy(), self.b[:, None].copy(), self.c[None, :].copy()
+        return ct.StateSpace(a, b, c, self.d, dt, remove_useless_states=False)
+
+
+def require_few_states(count: float) -> None:
+    """Refuse a realisation whose dense matrices would not fit in memory."""
+    if count > MAX_STATES:
+        raise ValueError(
+            f"the realisation needs {count:.0f} states, and the limit is {MAX_STATES}; "
+            "use a longer sample time or a lower approximation order"
+        )
 
 
 def companion(num: Real, den: Real) -> Matrices:

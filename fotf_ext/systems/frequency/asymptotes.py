@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fotf_ext.systems.checks import EPS, Real
+from fotf_ext._support.arrays import EPS, Real
 from fotf_ext.systems.terms import Ratio, Terms, add_exponents
 
 FARTHEST_CORNER = math.log(1e40)

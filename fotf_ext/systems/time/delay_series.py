@@ -1,7 +1,7 @@
-"""A ratio with delays, written at high frequency as a series of delayed, delay-free echoes.
+"""A ratio with delays, written at high frequency as a series in its delays (the method of steps).
 
-With den = D₀ + Σ Dⱼ·e^(−τⱼs), the echo of delay θ obeys D₀·h(θ) = N(θ) − Σ Dⱼ·h(θ − τⱼ).
-Each echo is smooth in frequency, however fast the whole ratio oscillates.
+With den = D₀ + Σ Dⱼ·e^(−τⱼs), the term of delay θ obeys D₀·h(θ) = N(θ) − Σ Dⱼ·h(θ − τⱼ).
+Each term is smooth in frequency, however fast the whole ratio oscillates.
 """
 
 import heapq
@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fotf_ext.systems.checks import Complex, Real
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.systems.frequency.argument_principle import LoopGain, rounding_error
 from fotf_ext.systems.terms import Ratio, Terms, add_exponents
-from fotf_ext.systems.winding import LoopGain, rounding_error
 
-MAX_ECHOES = 2000
-MAX_RADIANS = 40_000  # of the longest delay's phase, below the frequency where echoes take over
+MAX_SERIES_TERMS = 2000
+MAX_RADIANS = 40_000  # of the longest delay's phase, below the frequency where the series starts
 FAINTEST = 1e-10
 SILENT = 100.0  # a term damped by e to this power leaves no trace
 
@@ -32,16 +32,16 @@ def quotient(num: Terms, den: Terms, log_s: Complex, power: float = 0) -> tuple[
 
 
 @dataclass(frozen=True)
-class _Echo:
+class _Term:
     delay: float
     source: Terms | None
-    parents: list[tuple[int, int]]  # (delayed part of den, earlier echo)
+    parents: list[tuple[int, int]]  # (delayed part of den, earlier term)
     coefficient: float  # of the leading term as s → ∞
     order: float
 
 
-class Echoes:
-    """The echoes that matter on the line Re s = sigma, above the frequency `start`."""
+class DelaySeries:
+    """The terms that matter on the line Re s = sigma, above the frequency `start`."""
 
     def __init__(self, ratio: Ratio, sigma: float, lowest: float) -> None:
         self.sigma, self.start = sigma, 0.0
@@ -52,23 +52,23 @@ class Echoes:
             self.start, ceilings = self._cheapest_start(
                 LoopGain(ratio.den, sigma, math.log(lowest))
             )
-        self.series = self._expand(ratio.num.by_delay(), ceilings)
-        self.delays = np.array([echo.delay for echo in self.series])
+        self.terms = self._expand(ratio.num.by_delay(), ceilings)
+        self.delays = np.array([term.delay for term in self.terms])
 
     def _cheapest_start(self, gain: LoopGain) -> tuple[float, Real]:
-        """Starting higher leaves more oscillation to resolve, but fewer echoes."""
+        """Starting higher leaves more oscillation to resolve, but fewer terms."""
         # On a line far to the right, which serves the earliest times, a long delay has died out.
         longest = self.loop_delays[self.sigma * self.loop_delays < SILENT].max(initial=0)
         radians = np.exp(np.minimum(gain.log_omega, 200)) * longest
         rounds = math.log(FAINTEST) / np.log(np.clip(gain.ceiling, 1e-20, 1 - 1e-9))
         cost = np.where(radians < MAX_RADIANS, radians / 6 + rounds ** len(self.delayed), np.inf)
         best = int(np.argmin(cost))
-        if rounds[best] > MAX_ECHOES or np.isinf(cost[best]):
+        if rounds[best] > MAX_SERIES_TERMS or np.isinf(cost[best]):
             raise ValueError(_TOO_MANY)
         return math.exp(gain.log_omega[best]), gain.ceilings[:, best]
 
-    def _expand(self, sources: dict[float, Terms], ceilings: Real) -> list[_Echo]:
-        series: list[_Echo] = []
+    def _expand(self, sources: dict[float, Terms], ceilings: Real) -> list[_Term]:
+        series: list[_Term] = []
         waiting: dict[float, list[tuple[int, int]]] = {delay: [] for delay in sources}
         queue = sorted(waiting)
         bounds: list[float] = []
@@ -78,49 +78,49 @@ class Echoes:
             bound: float = (source is not None) + sum(ceilings[j] * bounds[k] for j, k in parents)
             if bound < FAINTEST:
                 continue
-            if len(series) == MAX_ECHOES:
+            if len(series) == MAX_SERIES_TERMS:
                 raise ValueError(_TOO_MANY)
             for part, later in enumerate(add_exponents(delay, self.loop_delays)):
                 later = next((d for d in waiting if math.isclose(d, later, rel_tol=1e-14)), later)
                 if later not in waiting:
                     heapq.heappush(queue, later)
                 waiting.setdefault(later, []).append((part, len(series)))
-            series.append(_Echo(delay, source, parents, *self._leading(source, parents, series)))
+            series.append(_Term(delay, source, parents, *self._leading(source, parents, series)))
             bounds.append(bound)
         return series
 
     def _leading(
-        self, source: Terms | None, parents: list[tuple[int, int]], series: list[_Echo]
+        self, source: Terms | None, parents: list[tuple[int, int]], series: list[_Term]
     ) -> tuple[float, float]:
         tops = [(float(source.coefficients[0]), float(source.orders[0]))] if source else []
         for j, k in parents:
-            part, echo = self.delayed[j], series[k]
+            part, term = self.delayed[j], series[k]
             tops.append(
-                (-float(part.coefficients[0]) * echo.coefficient, part.orders[0] + echo.order)
+                (-float(part.coefficients[0]) * term.coefficient, part.orders[0] + term.order)
             )
         order = max(own for _, own in tops)
         coefficient = sum(value for value, own in tops if own > order - 1e-12)
         return coefficient / float(self.prompt.coefficients[0]), order - self.prompt.orders[0]
 
     def __call__(self, log_s: Complex, power: float = 0) -> tuple[Complex, Real]:
-        """Each echo times e^(−sigma·delay)/s^power along a new first axis, and their error."""
+        """Each term times e^(−sigma·delay)/s^power along a new first axis, and their error."""
         gains = [
             -quotient(part, self.prompt, log_s)[0] * math.exp(-self.sigma * delay)
             for part, delay in zip(self.delayed, self.loop_delays, strict=True)
         ]
-        values = np.zeros((len(self.series), *log_s.shape), complex)
+        values = np.zeros((len(self.terms), *log_s.shape), complex)
         error = np.zeros(log_s.shape)
-        for value, echo in zip(values, self.series, strict=True):
-            if echo.source:
-                own, own_error = quotient(echo.source, self.prompt, log_s, power)
-                value += own * math.exp(-self.sigma * echo.delay)
+        for value, term in zip(values, self.terms, strict=True):
+            if term.source:
+                own, own_error = quotient(term.source, self.prompt, log_s, power)
+                value += own * math.exp(-self.sigma * term.delay)
                 error += own_error
-            for j, k in echo.parents:
+            for j, k in term.parents:
                 value += gains[j] * values[k]
-        return values, error * len(self.series)
+        return values, error * len(self.terms)
 
 
 _TOO_MANY = (
-    "the delays in the loop echo too many times to follow; ask for a shorter time, or "
+    "the signal passes through the loop's delays too many times; ask for a shorter time, or "
     "approximate them with to_ss() or sample()"
 )

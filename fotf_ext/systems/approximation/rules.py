@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import roots_jacobi
 
-from fotf_ext.systems.checks import EPS, Real, frequency_band, whole
-from fotf_ext.systems.matsuda import matsuda_poles
+from fotf_ext._support.arrays import EPS, Real
+from fotf_ext._support.checks import whole
+from fotf_ext.systems.approximation.matsuda import matsuda_poles
+from fotf_ext.systems.checks import frequency_band
 
 MAX_APPROXIMATION_ORDER = 50
 

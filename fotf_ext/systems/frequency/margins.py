@@ -6,8 +6,15 @@ spline. So each crossing gets a tight pair of samples, and no sign may change by
 
 import numpy as np
 
-from fotf_ext.systems.checks import Complex, Real
-from fotf_ext.systems.sweep import Survey, around, bisect, log_steps, spread, summits
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.systems.frequency.grid import (
+    AdaptiveGrid,
+    around,
+    bisect,
+    local_extremes,
+    log_steps,
+    spread,
+)
 
 NOISE = 1e-11
 FAINT_TURNS = 20
@@ -18,17 +25,17 @@ def phase_crossings(values: Complex) -> Real:
     return np.flatnonzero((np.diff(values.imag > 0)) & (values.real[:-1] < 0))
 
 
-def sample_loop(survey: Survey) -> tuple[Real, Complex]:
+def sample_loop(grid: AdaptiveGrid) -> tuple[Real, Complex]:
     """Sample until no later turn of the phase can come nearer to −1."""
     with np.errstate(divide="ignore"):
-        rolls_off = survey.envelope[-1] < 1
-        nearness = np.minimum(survey.envelope, 1 if rolls_off else 1 / survey.envelope)
-    smooth = survey.undelayed
+        rolls_off = grid.envelope[-1] < 1
+        nearness = np.minimum(grid.envelope, 1 if rolls_off else 1 / grid.envelope)
+    smooth = grid.undelayed
     with np.errstate(invalid="ignore"):
         gap = abs(np.angle(-smooth))
-        may_invert = around(~(gap > survey.ripple + 0.2), (smooth.imag > 0) & (gap < np.pi / 2))
-        leftward = ~(gap > survey.ripple + np.pi / 2)
-        near = may_invert | survey.close_to(1) | (abs(1 + smooth) < 0.95)
+        may_invert = around(~(gap > grid.ripple + 0.2), (smooth.imag > 0) & (gap < np.pi / 2))
+        leftward = ~(gap > grid.ripple + np.pi / 2)
+        near = may_invert | grid.close_to(1) | (abs(1 + smooth) < 0.95)
 
     def wanted(values: Complex) -> Real:
         sizes = abs(values[phase_crossings(values)])
@@ -38,18 +45,18 @@ def sample_loop(survey: Survey) -> tuple[Real, Complex]:
         return (nearness >= min(1.0, sizes.max(initial=0))) & (may_invert | telling)
 
     # python-control searches every dip of |1 + L|, so each turn of a faint ripple costs time.
-    return survey.focused(near, FAINT_TURNS).sample_until(wanted)
+    return grid.focused(near, FAINT_TURNS).sample_until(wanted)
 
 
 def margin_samples(
-    survey: Survey, at_zero: float, at_nyquist: float, dt: float
+    grid: AdaptiveGrid, at_zero: float, at_nyquist: float, dt: float
 ) -> tuple[Real, Complex]:
     """Frequencies and values for python-control. The values at both ends may be crossings too."""
-    omega, values = sample_loop(survey)
+    omega, values = sample_loop(grid)
     omega, values = _trimmed(omega, values)
     if not values.any():
         return omega, values
-    omega, values = _with_crossings(survey, omega, values)
+    omega, values = _with_crossings(grid, omega, values)
     omega, values = _round_jumps(omega, values)
     values = _steadied(values)
     if _continues(values[0], at_zero):
@@ -78,29 +85,29 @@ def _trimmed(omega: Real, values: Complex) -> tuple[Real, Complex]:
     return omega[span], values[span]
 
 
-def _with_crossings(survey: Survey, omega: Real, values: Complex) -> tuple[Real, Complex]:
+def _with_crossings(grid: AdaptiveGrid, omega: Real, values: Complex) -> tuple[Real, Complex]:
     """Add the extremes that only just cross a line, and a close pair around each crossing."""
     extremes = []
     for distance in (lambda v: abs(np.log(abs(v))), lambda v: abs(np.angle(-v))):
         with np.errstate(divide="ignore"):
             gaps = np.minimum(distance(values), 0.02)
-        extremes.append(summits(lambda w: distance(survey.response(w)), omega, gaps, -1))  # noqa: B023
-    omega, values = _merged(survey, omega, values, np.concatenate(extremes))
+        extremes.append(local_extremes(lambda w: distance(grid.response(w)), omega, gaps, -1))  # noqa: B023
+    omega, values = _merged(grid, omega, values, np.concatenate(extremes))
     steady, smooth = _steadied(values), log_steps(values) < 1
     gains, phases = np.flatnonzero(np.diff(abs(steady) > 1)), phase_crossings(steady)
     gains, phases = gains[smooth[gains]], phases[smooth[phases]]
     crossings = np.r_[
-        bisect(lambda w: abs(survey.response(w)) > 1, omega[gains], omega[gains + 1]),
-        bisect(lambda w: survey.response(w).imag > 0, omega[phases], omega[phases + 1]),
+        bisect(lambda w: abs(grid.response(w)) > 1, omega[gains], omega[gains + 1]),
+        bisect(lambda w: grid.response(w).imag > 0, omega[phases], omega[phases + 1]),
     ]
-    return _merged(survey, omega, values, np.outer(crossings, [1 - 1e-8, 1 + 1e-8]).ravel())
+    return _merged(grid, omega, values, np.outer(crossings, [1 - 1e-8, 1 + 1e-8]).ravel())
 
 
-def _merged(survey: Survey, omega: Real, values: Complex, more: Real) -> tuple[Real, Complex]:
+def _merged(grid: AdaptiveGrid, omega: Real, values: Complex, more: Real) -> tuple[Real, Complex]:
     if not len(more):
         return omega, values
     omega, first = np.unique(np.r_[omega, more], return_index=True)
-    values = np.r_[values, survey.response(more)][first]
+    values = np.r_[values, grid.response(more)][first]
     kept = np.isin(omega, spread(omega)) & np.isfinite(values)
     return omega[kept], values[kept]
 

@@ -9,39 +9,18 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import control as ct
 import numpy as np
 
-from fotf_ext.systems.approximations import Approximation, Factors
-from fotf_ext.systems.checks import EPS, Real
-from fotf_ext.systems.terms import Ratio, Terms, add_exponents
+from fotf_ext._support.arrays import EPS, Real
+from fotf_ext.systems.approximation.rules import Approximation, Factors
+from fotf_ext.systems.rational.statespace import Matrices, require_few_states
+from fotf_ext.systems.terms import Ratio, Terms, add_exponents, require_causal
 
-MAX_STATES = 5000
 SAME_ORDER = 1e-13
 PADE_ORDER = 6
 MAX_PADE_ORDER = 20
-
-
-class Matrices(NamedTuple):
-    """A single-input, single-output state space; `b` and `c` are vectors."""
-
-    a: Real
-    b: Real
-    c: Real
-    d: float
-
-    @classmethod
-    def of(cls, sys: ct.StateSpace) -> "Matrices":
-        a, b, c, d = (np.array(matrix, float) for matrix in (sys.A, sys.B, sys.C, sys.D))
-        if not all(np.isfinite(matrix).all() for matrix in (a, b, c, d)):
-            raise ValueError("the state space must be finite, but holds NaN or infinity")
-        return cls(a, b.ravel(), c.ravel(), d.item())
-
-    def to_ss(self, dt: float) -> ct.StateSpace:
-        a, b, c = self.a.copy(), self.b[:, None].copy(), self.c[None, :].copy()
-        return ct.StateSpace(a, b, c, self.d, dt, remove_useless_states=False)
 
 
 @dataclass(frozen=True)
@@ -56,15 +35,6 @@ class Rule:
     @classmethod
     def tustin(cls, dt: float) -> "Rule":
         return cls(dt, dt, 0.5)
-
-
-def require_few_states(count: float) -> None:
-    """Refuse a realisation whose dense matrices would not fit in memory."""
-    if count > MAX_STATES:
-        raise ValueError(
-            f"the realisation needs {count:.0f} states, and the limit is {MAX_STATES}; "
-            "use a longer sample time or a lower approximation order"
-        )
 
 
 def split_order(order: float) -> tuple[int, float]:
@@ -209,15 +179,6 @@ def _most_states(side: Terms, approximation: Approximation, rule: Rule) -> int:
         if delay:
             count += len(set(floors)) * (int(delay / rule.dt) + 2 if rule.dt else rule.pade_order)
     return int(count)
-
-
-def require_causal(ratio: Ratio) -> None:
-    """Refuse a system that answers before its input."""
-    if ratio.den.delays[0] > 0:
-        raise ValueError(
-            f"the system is not causal: it predicts its input by {ratio.den.delays[0]:g} s; "
-            "multiply it by a delay at least that long"
-        )
 
 
 def realise(ratios: Sequence[Ratio], approximation: Approximation, rule: Rule) -> Matrices:

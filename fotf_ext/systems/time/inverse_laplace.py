@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fotf_ext.systems.asymptotes import limit
-from fotf_ext.systems.checks import Complex, Real
-from fotf_ext.systems.echoes import Echoes, quotient
-from fotf_ext.systems.panels import Panels
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.systems.frequency.asymptotes import limit
 from fotf_ext.systems.terms import Ratio, Terms
+from fotf_ext.systems.time.delay_series import DelaySeries, quotient
+from fotf_ext.systems.time.quadrature import PiecewisePolynomial
 
 WINDOW = 32.0  # ratio of the longest to the shortest time that share one line
 SAME_TIME = 1e-13
@@ -87,22 +87,26 @@ class _Line:
     def __init__(self, ratio: Ratio, power: int, longest: float, growth: float) -> None:
         clearance = 2 / longest
         self.sigma, self.power = growth + clearance, power
-        self.echoes = Echoes(ratio, self.sigma, clearance)
+        self.series = DelaySeries(ratio, self.sigma, clearance)
 
         def whole(omega: Real) -> tuple[Complex, Real]:
             values, error = quotient(ratio.num, ratio.den, np.log(self.sigma + 1j * omega), power)
             return values[None], error
 
-        def by_echo(omega: Real) -> tuple[Complex, Real]:
-            return self.echoes(np.log(self.sigma + 1j * omega), power)
+        def by_term(omega: Real) -> tuple[Complex, Real]:
+            return self.series(np.log(self.sigma + 1j * omega), power)
 
-        start = self.echoes.start
+        start = self.series.start
         octaves = max(57, math.log2(1 + start / clearance) + 4)
         edges = np.r_[0.0, clearance * 2.0 ** np.arange(-1, octaves)]
-        self.high = Panels(by_echo, np.r_[start, edges[edges > 1.2 * start]], clearance / 4)
+        self.high = PiecewisePolynomial(
+            by_term, np.r_[start, edges[edges > 1.2 * start]], clearance / 4
+        )
         self.low = None
         if start:
-            self.low = Panels(whole, np.r_[edges[1.2 * edges < start], start], clearance / 4)
+            self.low = PiecewisePolynomial(
+                whole, np.r_[edges[1.2 * edges < start], start], clearance / 4
+            )
         self.size = float(abs(whole(edges[:8])[0][0]) @ np.diff(edges[:9]))
 
     def __call__(self, times: Real, span: float) -> Real:
@@ -113,7 +117,7 @@ class _Line:
             return rise / span
 
         function = mean_slope if span else self._damped
-        breaks = np.union1d(self.echoes.delays, self.echoes.delays + span)
+        breaks = np.union1d(self.series.delays, self.series.delays + span)
         damped = _interpolated(function, times, breaks, 3e-14 * self.size / (span or 1))
         return damped * np.exp(self.sigma * times)
 
@@ -121,17 +125,17 @@ class _Line:
         """y(t)·e^(−σt)."""
         if not len(times):
             return np.zeros(0)
-        since = times - self.echoes.delays[:, None]
-        # At an echo's own instant, take its limit from the left and add its jump.
+        since = times - self.series.delays[:, None]
+        # At a term's own instant, take its limit from the left and add its jump.
         arriving = abs(since) <= SAME_TIME * times
         total = self.high.fourier(np.where(arriving, -SAME_TIME * times, since), open_ended=True)
         if self.low:
             total += self.low.fourier(times[None], open_ended=False)
         damped = total.real / np.pi
         for k, i in zip(*np.nonzero(arriving), strict=True):
-            echo = self.echoes.series[k]
-            if abs(echo.order - self.power + 1) < 1e-12:
-                damped[i] += echo.coefficient * math.exp(-self.sigma * times[i])
+            term = self.series.terms[k]
+            if abs(term.order - self.power + 1) < 1e-12:
+                damped[i] += term.coefficient * math.exp(-self.sigma * times[i])
         return damped
 
 

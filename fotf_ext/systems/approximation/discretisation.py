@@ -5,12 +5,14 @@ import math
 import numpy as np
 import scipy.linalg
 
-from fotf_ext.systems import network, statespace
-from fotf_ext.systems.approximations import MAX_APPROXIMATION_ORDER, Approximation, Oustaloup
-from fotf_ext.systems.asymptotes import corner_frequencies, log_dominance
-from fotf_ext.systems.checks import Real, positive
-from fotf_ext.systems.realisation import Matrices, Rule, realise, require_causal, split_delay
-from fotf_ext.systems.terms import Ratio
+from fotf_ext._support.arrays import Real
+from fotf_ext._support.checks import positive
+from fotf_ext.systems.approximation.realisation import Rule, realise, split_delay
+from fotf_ext.systems.approximation.rules import MAX_APPROXIMATION_ORDER, Approximation, Oustaloup
+from fotf_ext.systems.frequency.asymptotes import corner_frequencies, log_dominance
+from fotf_ext.systems.rational import blocks, statespace
+from fotf_ext.systems.rational.statespace import Matrices
+from fotf_ext.systems.terms import Ratio, require_causal
 
 METHODS = ("tustin", "bilinear", "backward_diff", "zoh")
 POLES_PER_DECADE = 1.5  # holds the ripple of the phase to about 0.2°
@@ -37,7 +39,7 @@ def suited_approximation(ratio: Ratio, dt: float = 0.0) -> Oustaloup:
 
 def sampled(
     ratio: Ratio, dt: float, method: str, approximation: Approximation, prewarp: float | None
-) -> network.Block:
+) -> blocks.Block:
     """The discrete system, with the whole samples of its dead time as a block of their own."""
     rule = _rule(dt, method, prewarp)
     require_causal(ratio)
@@ -48,7 +50,7 @@ def sampled(
         core = _held(realise([Ratio(prompt, ratio.den)], approximation, Rule()), dt, fraction)
     else:
         core = realise([Ratio(prompt.shifted(delay=fraction * dt), ratio.den)], approximation, rule)
-    return network.Dense(core) * network.Delay(samples) if samples else network.Dense(core)
+    return blocks.Dense(core) * blocks.Delay(samples) if samples else blocks.Dense(core)
 
 
 def _rule(dt: float, method: str, prewarp: float | None) -> Rule | None:

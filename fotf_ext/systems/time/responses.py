@@ -8,12 +8,12 @@ import control as ct
 import numpy as np
 import scipy.signal
 
-from fotf_ext.systems.asymptotes import excess_order
-from fotf_ext.systems.checks import Real, real_array
-from fotf_ext.systems.laplace import Inverse
-from fotf_ext.systems.realisation import require_causal
-from fotf_ext.systems.terms import Ratio
-from fotf_ext.systems.winding import growth_rate, top_ratios
+from fotf_ext._support.arrays import Real
+from fotf_ext._support.checks import real_array
+from fotf_ext.systems.frequency.argument_principle import growth_rate, top_ratios
+from fotf_ext.systems.frequency.asymptotes import excess_order
+from fotf_ext.systems.terms import Ratio, require_causal
+from fotf_ext.systems.time.inverse_laplace import Inverse
 
 IMPULSE, STEP, RAMP = 0, 1, 2  # powers of 1/s
 LARGEST_EXPONENT = 650.0

@@ -6,14 +6,15 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from fotf_ext.systems.asymptotes import corner_frequencies, dc_gain, excess_order
-from fotf_ext.systems.checks import Real, positive, real_array
-from fotf_ext.systems.laplace import Inverse
-from fotf_ext.systems.responses import STEP, require_function
-from fotf_ext.systems.stability import poles_are_stable
-from fotf_ext.systems.sweep import bisect, log_grid, summits
+from fotf_ext._support.arrays import Real
+from fotf_ext._support.checks import positive, real_array
+from fotf_ext.systems.frequency.argument_principle import growth_rate
+from fotf_ext.systems.frequency.asymptotes import corner_frequencies, dc_gain, excess_order
+from fotf_ext.systems.frequency.grid import bisect, local_extremes, log_grid
+from fotf_ext.systems.frequency.stability import poles_are_stable
 from fotf_ext.systems.terms import Ratio
-from fotf_ext.systems.winding import growth_rate
+from fotf_ext.systems.time.inverse_laplace import Inverse
+from fotf_ext.systems.time.responses import STEP, require_function
 
 MAX_POINTS = 100_000
 MAX_POINTS_TO_SHOW = 10_000  # a plot of more cycles than this follows would be a solid block
@@ -109,7 +110,7 @@ class _Trace:
                 chosen, peaks[near_band[peaks] & (peaks <= late.max(initial=0))][-50:]
             )
             around = np.unique(chosen[:, None] + [-1, 0, 1]).astype(int)
-            times = summits(self, self.times[around], self.values[around], sign)
+            times = local_extremes(self, self.times[around], self.values[around], sign)
             where = np.searchsorted(self.times, times)
             self.times = np.insert(self.times, where, times)
             self.values = np.insert(self.values, where, self(times))
@@ -129,7 +130,7 @@ class _Trace:
         return float(bisect(lambda t: self(t) >= level, low, high)[0])
 
 
-def step_info(ratio: Ratio, threshold: float, limits: Real) -> dict[str, float]:
+def exact(ratio: Ratio, threshold: float, limits: Real) -> dict[str, float]:
     """What `control.step_info` reports, without the error of a time grid."""
     if not settles(ratio):
         return dict(UNSETTLED)

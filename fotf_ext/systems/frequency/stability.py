@@ -1,10 +1,9 @@
 """Whether a fractional system has a pole in the closed right half-plane."""
 
-from fotf_ext.systems.asymptotes import at_origin
 from fotf_ext.systems.checks import UnsupportedError
-from fotf_ext.systems.realisation import require_causal
-from fotf_ext.systems.terms import Ratio
-from fotf_ext.systems.winding import count_right_of, top_ratios
+from fotf_ext.systems.frequency.argument_principle import count_right_of, top_ratios
+from fotf_ext.systems.frequency.asymptotes import at_origin
+from fotf_ext.systems.terms import Ratio, require_causal
 
 
 def is_stable(ratio: Ratio) -> bool:

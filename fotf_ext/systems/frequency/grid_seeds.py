@@ -4,24 +4,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fotf_ext.systems.asymptotes import (
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.systems.frequency.argument_principle import log_size, track_line
+from fotf_ext.systems.frequency.asymptotes import (
     FARTHEST_CORNER,
     corner_frequencies,
     log_corners,
     log_dominance,
 )
-from fotf_ext.systems.checks import Complex, Real
-from fotf_ext.systems.network import Block
-from fotf_ext.systems.sweep import Survey, log_grid
+from fotf_ext.systems.frequency.grid import AdaptiveGrid, log_grid
+from fotf_ext.systems.rational.blocks import Block
 from fotf_ext.systems.terms import Ratio, Terms
-from fotf_ext.systems.winding import log_size, track_line
 
 SLOWEST = 1e-13  # radians a sample; a pole nearer to z = 1 than this is an integrator
 _AROUND = np.sinh(np.arange(-40.5, 41) * 0.7)
 
 
-def survey_ratio(ratio: Ratio) -> Survey:
-    """Survey a fractional system."""
+def grid_for_ratio(ratio: Ratio) -> AdaptiveGrid:
+    """The grid for a fractional system."""
     num, den = ratio.num, ratio.den
     gaps = [np.diff(np.unique(np.r_[0.0, side.delays])) for side in (num, den)]
     shortest = float(np.concatenate(gaps).min()) if any(map(len, gaps)) else 0.0
@@ -49,7 +49,7 @@ def survey_ratio(ratio: Ratio) -> Survey:
     if den.delays.any():
         poles = track_line(den, 0.0, low, min(high, np.log(200 / longest)))
         seeds = np.union1d(seeds, np.exp(poles.nodes))
-    return Survey(
+    return AdaptiveGrid(
         lambda omega: ratio(1j * omega),
         seeds,
         _envelope(ratio, np.log(1j * seeds)),
@@ -92,8 +92,8 @@ def _distinct(omega: Real) -> Real:
     return np.array([(each[0] + each[-1]) / 2 for each in clusters if len(each)])
 
 
-def survey_block(block: Block, dt: float) -> Survey:
-    """Survey a sampled system."""
+def grid_for_block(block: Block, dt: float) -> AdaptiveGrid:
+    """The grid for a sampled system."""
 
     def response(omega: Real) -> Complex:
         with np.errstate(all="ignore"):
@@ -114,7 +114,7 @@ def survey_block(block: Block, dt: float) -> Survey:
     poles = _to_s_plane(block.poles)
     on_circle = poles.imag[(poles.imag > SLOWEST) & (abs(poles.real) < 1e-7 * poles.imag)]
     lag = block.lag * dt
-    return Survey(
+    return AdaptiveGrid(
         response,
         omega,
         envelope,

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fotf_ext.systems.checks import Complex, Real
-from fotf_ext.systems.margins import sample_loop
-from fotf_ext.systems.sweep import Survey, log_steps, refine, spread
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.systems.frequency.grid import AdaptiveGrid, log_steps, refine, spread
+from fotf_ext.systems.frequency.margins import sample_loop
 
 
 def half_turns(values: Complex) -> float:
@@ -28,19 +28,19 @@ class Nyquist:
 
     @classmethod
     def of(
-        cls, function: Callable[[Complex], Complex], survey: Survey, dt: float, excess: float
+        cls, function: Callable[[Complex], Complex], grid: AdaptiveGrid, dt: float, excess: float
     ) -> "Nyquist":
         """Trace the loop. `excess` is its order at infinity, where it is improper."""
-        if not dt and survey.lags[1] and survey.envelope[-1] >= 1 and survey.ripple[-1] > 0.1:
+        if not dt and grid.lags[1] and grid.envelope[-1] >= 1 and grid.ripple[-1] > 0.1:
             raise ValueError(
                 "the loop has a delay and its gain never falls below 1, so it encircles −1 "
                 "without end; add a filter that rolls the gain off"
             )
-        omega = np.r_[0.0, sample_loop(survey)[0], [np.pi / dt] if dt else []]
-        centres = list(survey.axis_poles)
+        omega = np.r_[0.0, sample_loop(grid)[0], [np.pi / dt] if dt else []]
+        centres = list(grid.axis_poles)
         radii = [_radius(function, centre) for centre in centres]
         if not np.isfinite(function(np.zeros(1, complex))[0]):
-            centres, radii = [0.0, *centres], [survey.seeds[0], *radii]
+            centres, radii = [0.0, *centres], [grid.seeds[0], *radii]
         arc = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 41))
         for centre, radius in zip(centres, radii, strict=True):
             points = centre + radius * arc

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fotf_ext.systems.checks import Complex, Real
-from fotf_ext.systems.sweep import log_grid, log_steps, refine
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.systems.frequency.grid import log_grid, log_steps, refine
 
 
 class ApproximationError(NamedTuple):

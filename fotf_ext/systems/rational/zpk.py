@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fotf_ext.systems import network, statespace
-from fotf_ext.systems.checks import Complex, Real
-from fotf_ext.systems.realisation import Matrices
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.systems.rational import blocks, statespace
+from fotf_ext.systems.rational.statespace import Matrices
 
 
 class Factored(NamedTuple):
@@ -44,9 +44,9 @@ class Factored(NamedTuple):
         above, below = _quadratics(self.zeros), _quadratics(self.poles)
         above += [np.ones(1)] * (len(below) - len(above))
         sections = [
-            network.Dense(statespace.companion(*pair)) for pair in zip(above, below, strict=True)
+            blocks.Dense(statespace.companion(*pair)) for pair in zip(above, below, strict=True)
         ]
-        chain = functools.reduce(operator.mul, sections, network.gain(self.gain))
+        chain = functools.reduce(operator.mul, sections, blocks.gain(self.gain))
         a, b, c, d = statespace.balanced(chain.matrices)
         return Matrices(a + centre * np.eye(len(a)), b, c, d)
 

@@ -5,53 +5,53 @@ import math
 import numpy as np
 from scipy.special import erfc
 
-from fotf_ext.systems.asymptotes import at_origin, excess_order, log_dominance
-from fotf_ext.systems.checks import Complex, Real
-from fotf_ext.systems.echoes import Echoes, quotient
-from fotf_ext.systems.panels import Panels
-from fotf_ext.systems.sweep import Survey, bisect, summits
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.systems.frequency.asymptotes import at_origin, excess_order, log_dominance
+from fotf_ext.systems.frequency.grid import AdaptiveGrid, bisect, local_extremes
 from fotf_ext.systems.terms import Ratio
+from fotf_ext.systems.time.delay_series import DelaySeries, quotient
+from fotf_ext.systems.time.quadrature import PiecewisePolynomial
 
 
-def peak_gain(survey: Survey) -> float:
+def peak_gain(grid: AdaptiveGrid) -> float:
     """The largest magnitude between the two asymptotes."""
-    survey = survey.focused(survey.close_to(abs(survey.response(survey.seeds)).max()))
-    omega, values = survey.sample_until(lambda found: survey.envelope > abs(found).max())
+    grid = grid.focused(grid.close_to(abs(grid.response(grid.seeds)).max()))
+    omega, values = grid.sample_until(lambda found: grid.envelope > abs(found).max())
     sizes = np.maximum(abs(values), 0.9 * abs(values).max())
-    peaks = summits(lambda w: abs(survey.response(w)), omega, sizes)
-    return float(abs(np.r_[values, survey.response(peaks)]).max())
+    peaks = local_extremes(lambda w: abs(grid.response(w)), omega, sizes)
+    return float(abs(np.r_[values, grid.response(peaks)]).max())
 
 
-def first_drop(survey: Survey, level: float) -> float:
+def first_drop(grid: AdaptiveGrid, level: float) -> float:
     """The lowest frequency at which the magnitude falls below `level`, or inf."""
 
     def size(omega: Real) -> Real:
-        return abs(survey.response(omega))
+        return abs(grid.response(omega))
 
-    survey = survey.focused(survey.close_to(level))
-    everywhere = np.ones(len(survey.seeds), bool)
-    omega, values = survey.sample_until(lambda found: everywhere & (abs(found).min() >= level))
-    dips = summits(size, omega, np.minimum(abs(values), 1.1 * level), -1)
-    omega = np.union1d(np.r_[survey.seeds[0] * np.logspace(-200, -1, 200), omega], dips)
+    grid = grid.focused(grid.close_to(level))
+    everywhere = np.ones(len(grid.seeds), bool)
+    omega, values = grid.sample_until(lambda found: everywhere & (abs(found).min() >= level))
+    dips = local_extremes(size, omega, np.minimum(abs(values), 1.1 * level), -1)
+    omega = np.union1d(np.r_[grid.seeds[0] * np.logspace(-200, -1, 200), omega], dips)
     below = np.flatnonzero(size(omega) < level)
     if not len(below):
         return math.inf
     return float(bisect(lambda w: size(w) < level, omega[below[:1] - 1], omega[below[:1]])[0])
 
 
-def sampled_energy(survey: Survey, dt: float) -> float:
+def sampled_energy(grid: AdaptiveGrid, dt: float) -> float:
     """The mean of |G|² over the unit circle."""
 
     def power(omega: Real) -> tuple[Complex, Real]:
-        values = abs(survey.response(omega.ravel())).reshape(omega.shape) ** 2
+        values = abs(grid.response(omega.ravel())).reshape(omega.shape) ** 2
         return values[None], 1e-9 * values + floor
 
-    floor = 1e-14 * np.median(abs(survey.response(survey.seeds)) ** 2)
-    edges = np.r_[0.0, survey.seeds[::4], np.pi / dt]
-    return float(Panels(power, edges, survey.seeds[0]).integrals().sum() * dt / np.pi)
+    floor = 1e-14 * np.median(abs(grid.response(grid.seeds)) ** 2)
+    edges = np.r_[0.0, grid.seeds[::4], np.pi / dt]
+    return float(PiecewisePolynomial(power, edges, grid.seeds[0]).integrals().sum() * dt / np.pi)
 
 
-def energy(ratio: Ratio, survey: Survey) -> float:
+def energy(ratio: Ratio, grid: AdaptiveGrid) -> float:
     """(1/π)·∫|G(jω)|² dω over positive ω, for a system with no pole on the axis."""
     if not len(ratio.num):
         return 0.0
@@ -60,20 +60,20 @@ def energy(ratio: Ratio, survey: Survey) -> float:
     if falls <= 0 or rises <= 0:
         return math.inf
     # In log ω the integrand is a sum of exponentials, which may die away very slowly.
-    seeds = np.log(survey.seeds)
+    seeds = np.log(grid.seeds)
     bounds = np.array(
         [log_dominance(p, 0.1) for side in (ratio.num, ratio.den) for p in side.by_delay().values()]
     )
     low, high = min(seeds[0], bounds[:, 0].min()), max(seeds[-1], bounds[:, 1].max())
     tail = np.geomspace(1e-3, 30, 16)
     edges = np.unique(np.r_[low - tail / rises, low, seeds[::4], high, high + tail / falls])
-    if survey.lags[1]:
-        return _energy_with_delays(ratio, survey, edges) / np.pi
+    if grid.lags[1]:
+        return _energy_with_delays(ratio, grid, edges) / np.pi
 
     def power(log_omega: Real) -> tuple[Complex, Real]:
         return _squared(*quotient(ratio.num, ratio.den, log_omega + 0.5j * np.pi, -0.5))
 
-    return float(Panels(power, edges).integrals().sum() / np.pi)
+    return float(PiecewisePolynomial(power, edges).integrals().sum() / np.pi)
 
 
 def _squared(values: Complex, error: Real) -> tuple[Real, Real]:
@@ -83,12 +83,12 @@ def _squared(values: Complex, error: Real) -> tuple[Real, Real]:
     ) ** 2
 
 
-def _energy_with_delays(ratio: Ratio, survey: Survey, edges: Real) -> float:
-    """Fade from |G|² to the sum of the echoes' squares, as their cross terms average to zero."""
-    echoes = Echoes(ratio, 0.0, float(survey.seeds[0]))
-    gap = max(np.diff(echoes.delays).min(initial=survey.lags[1]), survey.lags[1] / 100)
+def _energy_with_delays(ratio: Ratio, grid: AdaptiveGrid, edges: Real) -> float:
+    """Fade from |G|² to the sum of the terms' squares, as their cross terms average to zero."""
+    series = DelaySeries(ratio, 0.0, float(grid.seeds[0]))
+    gap = max(np.diff(series.delays).min(initial=grid.lags[1]), grid.lags[1] / 100)
     width = 10 / gap
-    middle = echoes.start + 7 * width
+    middle = series.start + 7 * width
     start, stop = math.log(middle - 6 * width), math.log(middle + 6 * width)
 
     def fade(log_omega: Real, sign: int) -> Real:
@@ -98,10 +98,10 @@ def _energy_with_delays(ratio: Ratio, survey: Survey, edges: Real) -> float:
         values, error = _squared(*quotient(ratio.num, ratio.den, log_omega + 0.5j * np.pi, -0.5))
         return values * fade(log_omega, 1), error
 
-    def by_echo(log_omega: Real) -> tuple[Real, Real]:
-        values, error = _squared(*echoes(log_omega + 0.5j * np.pi, -0.5))
+    def by_term(log_omega: Real) -> tuple[Real, Real]:
+        values, error = _squared(*series(log_omega + 0.5j * np.pi, -0.5))
         return values * fade(log_omega, -1), error
 
-    below = Panels(whole, np.r_[edges[edges < stop], stop])
-    above = Panels(by_echo, np.r_[start, edges[edges > start]])
+    below = PiecewisePolynomial(whole, np.r_[edges[edges < stop], stop])
+    above = PiecewisePolynomial(by_term, np.r_[start, edges[edges > start]])
     return float(below.integrals().sum() + above.integrals().sum())

@@ -14,12 +14,13 @@ import numpy as np
 import slycot
 from slycot.exceptions import SlycotError, SlycotWarning
 
-from fotf_ext.systems import network
-from fotf_ext.systems.checks import Complex, Real, whole
-from fotf_ext.systems.factored import Factored
-from fotf_ext.systems.realisation import MAX_STATES, Matrices
-from fotf_ext.systems.surveys import SLOWEST
-from fotf_ext.systems.sweep import log_grid
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext._support.checks import whole
+from fotf_ext.systems.frequency.grid import log_grid
+from fotf_ext.systems.frequency.grid_seeds import SLOWEST
+from fotf_ext.systems.rational import blocks
+from fotf_ext.systems.rational.statespace import MAX_STATES, Matrices
+from fotf_ext.systems.rational.zpk import Factored
 
 MAX_REDUCED_STATES = 400
 
@@ -134,4 +135,4 @@ def _balanced(system: Matrices, order: int, around: float, matches_dc: bool) -> 
 
 
 def _closed(system: Matrices, gain: float) -> Matrices:
-    return network.Dense(system).feedback(network.gain(gain)).matrices
+    return blocks.Dense(system).feedback(blocks.gain(gain)).matrices

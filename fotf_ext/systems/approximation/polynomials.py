@@ -6,17 +6,14 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from fotf_ext.systems.approximations import Approximation
-from fotf_ext.systems.checks import Complex, Real, real_array, require_siso
-from fotf_ext.systems.factored import Factored
-from fotf_ext.systems.realisation import (
-    PADE_ORDER,
-    SAME_ORDER,
-    Matrices,
-    require_causal,
-    split_order,
-)
-from fotf_ext.systems.terms import Ratio, Terms
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext._support.checks import real_array
+from fotf_ext.systems.approximation.realisation import PADE_ORDER, SAME_ORDER, split_order
+from fotf_ext.systems.approximation.rules import Approximation
+from fotf_ext.systems.checks import require_siso
+from fotf_ext.systems.rational.statespace import Matrices
+from fotf_ext.systems.rational.zpk import Factored
+from fotf_ext.systems.terms import Ratio, Terms, require_causal
 
 Fraction = tuple[Real, Real]  # polynomials, from the highest power down
 

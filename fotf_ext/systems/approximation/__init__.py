@@ -1,0 +1,1 @@
+"""From a fractional system to a rational or a sampled one."""

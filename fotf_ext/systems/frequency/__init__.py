@@ -1,0 +1,1 @@
+"""Frequency grids, margins, norms, roots and stability."""

@@ -1,0 +1,1 @@
+"""Exact time responses, by the inverse Laplace transform."""
