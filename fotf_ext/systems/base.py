@@ -1,13 +1,9 @@
-"""What python-control needs from a system that is known by its exact frequency response.
-
-python-control takes an object that is neither a TransferFunction nor a StateSpace for response
-data. The attributes here make that reading right.
-"""
+"""What every system offers that is known by its exact frequency response."""
 
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import control as ct
@@ -15,24 +11,19 @@ import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext._support.checks import real_array
-from fotf_ext.systems.algebra import Algebra
 from fotf_ext.systems.approximation.error import ApproximationError, grid_over, largest_error
 from fotf_ext.systems.checks import frequency_band, require_siso
 from fotf_ext.systems.frequency.grid import AdaptiveGrid, TooManyTurns
 from fotf_ext.systems.frequency.margins import margin_samples, sample_loop
 from fotf_ext.systems.frequency.norms import first_drop, peak_gain
-from fotf_ext.systems.frequency.nyquist import Nyquist, half_turns
-from fotf_ext.systems.python_control import asked_by
+from fotf_ext.systems.frequency.nyquist import Nyquist
+from fotf_ext.systems.python_control import ControlHooks
 
 PLOTTED_TURNS = 50  # of a delay's phase, where there are too many to draw
 
 
-class ExactResponse(Algebra):
+class ExactResponse(ControlHooks):
     """The frequency-domain half of FOTF and SampledSystem."""
-
-    plot_phase = None
-    squeeze = None
-    title = None
 
     def _grid(self) -> AdaptiveGrid:
         raise NotImplementedError
@@ -57,8 +48,8 @@ class ExactResponse(Algebra):
         Powers of s take their principal value. `squeeze=False` adds python-control's output and
         input axes, and `warn_infinite=False` silences the warning at a pole.
         """
-        if request := asked_by("nyquist_response"):
-            return self._answer_nyquist(x, request)
+        if (values := self._answer_nyquist(x)) is not None:
+            return values
         points = np.asarray(x, complex)
         values = self._evaluate(points.ravel()).reshape(points.shape)
         if warn_infinite and np.isinf(values).any():
@@ -66,29 +57,6 @@ class ExactResponse(Algebra):
         if squeeze is False:
             return values[None, None]
         return np.squeeze(values)[()] if squeeze else values[()]
-
-    def _answer_nyquist(self, contour: Complex, request: dict[str, Any]) -> Complex:
-        """Serve `control.nyquist_response`, which has no hook for a system's own contour.
-
-        Its default contour skips integrators and may stop short of the crossover, which gives a
-        wrong count in silence. So that array is overwritten with points of the right contour.
-        """
-        if request.get("indent_direction") == "left":
-            raise ValueError("the contour can only pass to the right of poles on the boundary")
-        nyquist, range_given = self._nyquist(), request.get("omega_range_given", True)
-        if not range_given:
-            s = nyquist.resampled(len(contour))
-            contour[:] = np.exp(s * self.dt) if self.dt else s
-        values = self._evaluate(contour)
-        if not abs(half_turns(values) - nyquist.count) < 0.5:
-            problem = (
-                f"these frequencies do not show the loop's {nyquist.count} encirclements; "
-                "use sys.nyquist_response()"
-            )
-            if not range_given:
-                raise ValueError(problem)
-            warnings.warn(problem, stacklevel=4)
-        return values
 
     def _nyquist(self) -> Nyquist:
         return Nyquist.of(self._at_s, self._grid(), self.dt, max(self._excess_order(), 0))
@@ -190,16 +158,8 @@ class ExactResponse(Algebra):
 
         return response, dt
 
-    # control.margin reads any sequence of three as magnitude, phase in degrees and frequency.
-
-    def __len__(self) -> int:
-        return 3
-
-    def __iter__(self) -> Iterator[Real]:
-        omega, values = margin_samples(self._grid(), self.dcgain(), self._gain_at_top(), self.dt)
-        return iter([abs(values), np.angle(values, deg=True), omega])
-
-    # The plots read the attributes of FrequencyResponseData and NyquistResponseData.
+    def _margin_samples(self) -> tuple[Real, Complex]:
+        return margin_samples(self._grid(), self.dcgain(), self._gain_at_top(), self.dt)
 
     def _plot_samples(self) -> tuple[Real, Complex]:
         grid = self._grid().focused()
@@ -210,20 +170,6 @@ class ExactResponse(Algebra):
         values = grid.response(omega)
         shown = (omega >= low) & np.isfinite(values)
         return omega[shown], values[shown]
-
-    @property
-    def frdata(self) -> Complex:
-        """Values at `omega`."""
-        values = self._plot_samples()[1][None, None]
-        # That plot takes the values for singular values already, and would draw their real part.
-        return abs(values) if asked_by("singular_values_plot") else values
-
-    omega = property(lambda self: self._plot_samples()[0], doc="Frequencies of plots, in rad/s.")
-    magnitude = property(lambda self: abs(self._plot_samples()[1]), doc="Gain at `omega`.")
-    phase = property(lambda self: np.angle(self._plot_samples()[1]), doc="Radians at `omega`.")
-    contour = property(lambda self: self.nyquist_response().contour, doc="The Nyquist contour.")
-    response = property(lambda self: self.nyquist_response().response, doc="Values on `contour`.")
-    sysname = property(lambda self: self.name, doc="The name in a plot's legend.")
 
 
 def _last_of_interest(grid: AdaptiveGrid) -> float:

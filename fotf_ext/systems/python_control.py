@@ -1,31 +1,133 @@
-"""Tells which python-control function is asking, for the few that offer no hook.
+"""Every workaround for python-control, which has no hooks for systems of other packages.
 
-They mistake a system for response data or for a state space, and would then draw the wrong curve
-or fail obscurely. Nothing in python-control is changed.
+It takes an object that is neither a TransferFunction nor a StateSpace for response data. The
+classes here make that reading right, or refuse. Nothing in python-control is changed.
 """
 
 import inspect
+import math
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import control as ct
+import numpy as np
+
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.systems.algebra import Algebra
 from fotf_ext.systems.checks import UnsupportedError
+from fotf_ext.systems.frequency.nyquist import Nyquist, encirclements
 
 
-def asked_by(*names: str) -> dict[str, Any] | None:
-    """The variables of the python-control function that called the caller, if it is named."""
+def _asked_by(*names: str) -> dict[str, Any] | None:
+    """The variables of the nearest running python-control function with one of these names."""
     frame = inspect.currentframe()
-    for _ in range(2):
-        frame = frame.f_back if frame else None
-    if frame and frame.f_code.co_name == "<listcomp>":  # has a frame of its own in Python 3.11
-        frame = frame.f_back
-    if frame is None or frame.f_code.co_name not in names:
-        return None
-    is_control = frame.f_globals.get("__name__", "").startswith("control.")
-    return dict(frame.f_locals) if is_control else None
+    while frame := frame and frame.f_back:
+        if frame.f_code.co_name in names and frame.f_globals.get("__package__") == "control":
+            return dict(frame.f_locals)
+    return None
 
 
-def no_simulation(reason: str) -> UnsupportedError:
-    """The refusal of a time response, with the spelling that works."""
+def _no_simulation(reason: str) -> UnsupportedError:
     return UnsupportedError(
         f"python-control {reason}; call the system's own method: sys.step_response(), "
         "sys.impulse_response() or sys.step_info()"
     )
+
+
+class ControlHooks(Algebra):
+    """What python-control's margins and frequency plots read from a system."""
+
+    plot_phase = squeeze = title = None
+    _nyquist: Callable[..., Nyquist]
+    _plot_samples: Callable[..., tuple[Real, Complex]]
+    _margin_samples: Callable[..., tuple[Real, Complex]]
+
+    def _answer_nyquist(self, x: Any) -> Complex | None:
+        """The values for `control.nyquist_response`, if that is what asks for them at `x`.
+
+        Its default contour skips integrators and may stop short of the crossover, which gives a
+        wrong count in silence. So that array is overwritten with points of the right contour.
+        """
+        if (request := _asked_by("nyquist_response")) is None:
+            return None
+        if not {"sys", "contour", "omega_range_given", "indent_direction"} <= request.keys():
+            raise ValueError(f"python-control {ct.__version__} needs sys.nyquist_response() here")
+        contour, range_given = request["contour"], request["omega_range_given"]
+        if request["sys"] is not self or not np.array_equal(x, contour):
+            return None
+        if request["indent_direction"] == "left":
+            raise ValueError("the contour can only pass to the right of poles on the boundary")
+        nyquist = self._nyquist()
+        if not range_given:
+            s = nyquist.resampled(len(contour))
+            contour[:] = np.exp(s * self.dt) if self.dt else s
+        values = self._evaluate(contour)
+        if encirclements(values) != nyquist.count:
+            problem = (
+                f"these frequencies do not show the loop's {nyquist.count} encirclements; "
+                "use sys.nyquist_response()"
+            )
+            if not range_given:
+                raise ValueError(problem)
+            warnings.warn(problem, stacklevel=4)
+        return values
+
+    # control.margin reads any sequence of three as magnitude, phase in degrees and frequency.
+
+    def __len__(self) -> int:
+        return 3
+
+    def __iter__(self) -> Iterator[Real]:
+        omega, values = self._margin_samples()
+        return iter([abs(values), np.angle(values, deg=True), omega])
+
+    # The plots read the attributes of FrequencyResponseData and NyquistResponseData.
+
+    @property
+    def frdata(self) -> Complex:
+        """Values at `omega`."""
+        values = self._plot_samples()[1][None, None]
+        # That plot takes the values for singular values already, and would draw their real part.
+        return abs(values) if _asked_by("singular_values_plot") else values
+
+    omega = property(lambda self: self._plot_samples()[0], doc="Frequencies of plots, in rad/s.")
+    magnitude = property(lambda self: abs(self._plot_samples()[1]), doc="Gain at `omega`.")
+    phase = property(lambda self: np.angle(self._plot_samples()[1]), doc="Radians at `omega`.")
+    contour = property(lambda self: self.nyquist_response().contour, doc="The Nyquist contour.")
+    response = property(lambda self: self.nyquist_response().response, doc="Values on `contour`.")
+    sysname = property(lambda self: self.name, doc="The name in a plot's legend.")
+
+
+class NoStates:
+    """Stops python-control from simulating a system that no finite state describes."""
+
+    @property
+    def nstates(self) -> None:
+        """None, as no finite state describes a fractional system."""
+        if _asked_by("step_response", "impulse_response"):
+            raise _no_simulation("cannot simulate an FOTF")
+
+    @nstates.setter
+    def nstates(self, count: None) -> None:
+        """python-control sets it on every system."""
+
+    def _isstatic(self) -> bool:
+        """python-control asks this only on its way to choosing time points."""
+        raise _no_simulation("cannot simulate an FOTF")
+
+
+class Simulated(ct.NonlinearIOSystem):
+    """A linear system that python-control simulates, but never turns into polynomials."""
+
+    def _isstatic(self) -> bool:
+        if _asked_by("_ideal_tfinal_and_dt"):
+            raise _no_simulation("needs an array of time points for a SampledSystem")
+        return super()._isstatic()
+
+    def _check_time_step(self, t: float, params: dict[str, Any]) -> None:
+        """python-control compares time steps to within 10 ns, too little for a fast system."""
+        if self.dt < 1e-4:
+            step, params["_last_time"] = t - params.get("_last_time", t), t
+            if step and not math.isclose(step, self.dt, rel_tol=1e-3):
+                raise ValueError(f"timepts must be spaced by the sample time, {self.dt:g} s")

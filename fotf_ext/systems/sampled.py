@@ -18,7 +18,7 @@ from fotf_ext.systems.checks import as_gain, frequency_band, require_siso
 from fotf_ext.systems.frequency.grid import AdaptiveGrid
 from fotf_ext.systems.frequency.grid_seeds import SLOWEST, grid_for_block
 from fotf_ext.systems.frequency.norms import sampled_energy
-from fotf_ext.systems.python_control import asked_by, no_simulation
+from fotf_ext.systems.python_control import Simulated
 from fotf_ext.systems.rational import blocks
 from fotf_ext.systems.rational.statespace import Matrices
 from fotf_ext.systems.rational.zpk import Factored
@@ -27,7 +27,7 @@ from fotf_ext.systems.time import step_info
 LONGEST_DEFAULT = 2**17  # samples
 
 
-class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
+class SampledSystem(ExactResponse, Simulated):
     """A discrete single-input, single-output system that stays accurate in python-control.
 
     It is the type of a tuned controller and of `FOTF.sample`. Its poles crowd around z = 1, where
@@ -94,20 +94,11 @@ class SampledSystem(ExactResponse, ct.NonlinearIOSystem):
         return self._like(blocks.Inverse(product) if power < 0 else product)
 
     def _update(self, t: float, x: Real, u: Real, params: dict[str, Any]) -> Real:
-        # python-control compares time steps to within 10 ns, which says little of a fast system.
-        if self.dt < 1e-4:
-            step, params["_last_time"] = t - params.get("_last_time", t), t
-            if step and not math.isclose(step, self.dt, rel_tol=1e-3):
-                raise ValueError(f"timepts must be spaced by the sample time, {self.dt:g} s")
+        self._check_time_step(t, params)
         return self._model.transition @ x + self._model.matrices.b * u[0]
 
     def _output(self, t: float, x: Real, u: Real, params: Any) -> Real:
         return self._model.matrices.c @ x + self._model.direct * u
-
-    def _isstatic(self) -> bool:
-        if asked_by("_ideal_tfinal_and_dt"):
-            raise no_simulation("needs an array of time points for a SampledSystem")
-        return super()._isstatic()
 
     D = property(lambda self: np.array([[self._model.direct]]), doc="The direct feedthrough.")
 

@@ -23,7 +23,7 @@ from fotf_ext.systems.frequency.grid_seeds import grid_for_ratio
 from fotf_ext.systems.frequency.norms import energy
 from fotf_ext.systems.frequency.roots import principal_roots
 from fotf_ext.systems.frequency.stability import is_stable
-from fotf_ext.systems.python_control import asked_by, no_simulation
+from fotf_ext.systems.python_control import NoStates
 from fotf_ext.systems.sampled import SampledSystem
 from fotf_ext.systems.terms import Ratio, Terms
 from fotf_ext.systems.time import responses, step_info
@@ -49,7 +49,7 @@ def _side(name: str, coefficients: Any, orders: Any, delay: float = 0.0) -> Term
     return Terms.merged(coefficients, orders, delay)
 
 
-class FOTF(ExactResponse):
+class FOTF(NoStates, ExactResponse):
     """A fractional-order transfer function: a ratio of sums of terms c·s^α·e^(−τs).
 
     Sums, products, quotients, powers and loops are exact, also with numbers and continuous
@@ -102,20 +102,6 @@ class FOTF(ExactResponse):
     den = _view("den", "coefficients")
     den_orders = _view("den", "orders")
     den_delays = _view("den", "delays")
-
-    @property
-    def nstates(self) -> None:
-        """None, as no finite state describes a fractional system."""
-        if asked_by("step_response", "impulse_response"):
-            raise no_simulation("cannot simulate an FOTF")
-
-    @nstates.setter
-    def nstates(self, count: None) -> None:
-        """python-control sets it on every system."""
-
-    def _isstatic(self) -> bool:
-        """python-control asks this only on its way to choosing time points."""
-        raise no_simulation("cannot simulate an FOTF")
 
     def __str__(self) -> str:
         return as_text(self._model)

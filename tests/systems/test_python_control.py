@@ -146,3 +146,12 @@ def test_a_limit_cycle_is_found_by_its_describing_function():
     response = ct.describing_function_response(loop, clip, np.linspace(1, 5, 20))
     ((amplitude, omega),) = response.intersections
     assert (clip.describing_function(amplitude), omega) == pytest.approx((0.5, 3**0.5), rel=1e-3)
+
+
+def test_a_subclass_that_passes_calls_on_has_the_same_nyquist_count():
+    class Traced(fo.FOTF):
+        def __call__(self, x, *args, **kwargs):
+            return super().__call__(np.array(x), *args, **kwargs)
+
+    assert ct.nyquist_response(Traced([9], [0], [1, 3, 3, 1], [3, 2, 1, 0])).count == 2
+    assert ct.nyquist_response(Traced([9], [0], [1, 2, 1], [3.2, 2.2, 1.2])).count == 2

@@ -132,9 +132,6 @@ def _mirrored(poles: Real, band: tuple[float, float], alpha: float) -> Factors:
 
 def require_approximation(approximation: object) -> Approximation:
     """Refuse anything but an approximation."""
-    if not isinstance(approximation, Approximation):
-        raise ValueError(
-            "approximation must be a value such as Oustaloup(order=5, band=(1e-4, 1e4)), "
-            f"not {approximation!r:.60}"
-        )
-    return approximation
+    if isinstance(approximation, Approximation):
+        return approximation
+    raise ValueError(f"approximation must be a rule such as Oustaloup(), not {approximation!r:.60}")

@@ -11,10 +11,14 @@ from fotf_ext.systems.frequency.grid import AdaptiveGrid, log_steps, refine, spr
 from fotf_ext.systems.frequency.margins import sample_loop
 
 
-def half_turns(values: Complex) -> float:
-    """Clockwise encirclements of −1 by a curve and its mirror image."""
-    phase = np.unwrap(np.angle(1 + values))
-    return float(phase[0] - phase[-1]) / np.pi
+def encirclements(loop_values: Complex, excess_order: float = 0.0) -> Real:
+    """Clockwise encirclements of −1: the unstable poles that closing the loop adds.
+
+    The last axis runs along the upper half of the contour. An improper loop grows as
+    s^excess_order, and so turns further on the large arc that closes the contour.
+    """
+    steps = np.diff(np.angle(1 + loop_values)) / np.pi
+    return np.round(excess_order / 2 - (steps - 2 * np.round(steps / 2)).sum(axis=-1))
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class Nyquist:
                 "stability boundary, and the count of encirclements means nothing",
                 stacklevel=4,
             )
-        return cls(function, contour(omega), values, round(half_turns(values) + excess / 2))
+        return cls(function, contour(omega), values, int(encirclements(values, excess)))
 
     def resampled(self, count: int) -> Complex:
         """`count` points of the contour, spread by how much the curve moves."""

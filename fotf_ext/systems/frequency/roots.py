@@ -29,20 +29,14 @@ def principal_roots(terms: Terms, name: str) -> Complex:
     at_origin = np.zeros(math.ceil(terms.orders[-1]), complex)
     terms = terms.shifted(-terms.orders[-1])
     if not (terms.orders % 1).any():
-        return np.sort_complex(np.r_[np.roots(polynomial(terms)), at_origin])
+        rising = np.bincount(terms.orders.astype(int), terms.coefficients)
+        return np.sort_complex(np.r_[np.roots(rising[::-1]), at_origin])
     logs = np.array(_upper_log_roots(terms), complex)
     with np.errstate(over="ignore", invalid="ignore"):
         positive = np.exp(logs[abs(logs.imag) <= ON_THE_AXIS].real)
         negative = -np.exp(logs[abs(logs.imag - np.pi) <= ON_THE_AXIS].real)
         upper = np.exp(logs[abs(logs.imag - np.pi / 2) < np.pi / 2 - ON_THE_AXIS])
     return np.sort_complex(np.r_[positive, negative, upper, upper.conj(), at_origin])
-
-
-def polynomial(terms: Terms) -> np.ndarray:
-    """The coefficients of a sum of whole powers, from the highest power down."""
-    coefficients = np.zeros(round(terms.orders.max(initial=0)) + 1)
-    coefficients[np.rint(terms.orders).astype(int)] = terms.coefficients
-    return coefficients[::-1]
 
 
 def _upper_log_roots(terms: Terms) -> list[complex]:
