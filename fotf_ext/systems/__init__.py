@@ -10,19 +10,26 @@ from fotf_ext.systems.approximation.rules import (
 )
 from fotf_ext.systems.checks import require_siso
 from fotf_ext.systems.controller import sample_controller
-from fotf_ext.systems.factory import delay, fotf
+from fotf_ext.systems.factory import dead_time, delay, formula, fotf
+from fotf_ext.systems.frequency.nyquist import encirclements
 from fotf_ext.systems.sampled import SampledSystem
 from fotf_ext.systems.transfer import FOTF
+
+Continuous = FOTF
 
 __all__ = [
     "FOTF",
     "Approximation",
     "ContinuedFraction",
+    "Continuous",
     "Matsuda",
     "Oustaloup",
     "RefinedOustaloup",
     "SampledSystem",
+    "dead_time",
     "delay",
+    "encirclements",
+    "formula",
     "fotf",
     "require_approximation",
     "require_siso",

@@ -42,3 +42,14 @@ def delay(seconds: float) -> FOTF:
     FOTF
     """
     return FOTF([1], [0], [1], [0], delay=seconds)
+
+
+def formula(sys: Any) -> str:
+    """Text that `fotf` reads back as the same system."""
+    return str(fotf(sys))
+
+
+def dead_time(sys: Any) -> float:
+    """The pure delay in seconds, before which the output does not move."""
+    system = fotf(sys)
+    return float(system.num_delays[0] - system.den_delays[0])
