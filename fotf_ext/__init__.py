@@ -8,6 +8,8 @@ from fotf_ext.deploy import RealTimeController, export_c
 from fotf_ext.design.design import Design
 from fotf_ext.design.storage import load_design
 from fotf_ext.identification.fractional.fit import ModelFit, fit_fotf
+from fotf_ext.identification.identify import identify
+from fotf_ext.plant.plant import Plant
 from fotf_ext.report import (
     convergence_plot,
     loop_plot,
@@ -46,6 +48,7 @@ __all__ = [
     "Matsuda",
     "ModelFit",
     "Oustaloup",
+    "Plant",
     "RealTimeController",
     "RefinedOustaloup",
     "SampledSystem",
@@ -56,6 +59,7 @@ __all__ = [
     "fit_fotf",
     "flat_phase_design",
     "fotf",
+    "identify",
     "load_design",
     "loop_plot",
     "overshoot_plot",

@@ -11,7 +11,7 @@ from fotf_ext.design.loss import ClosedLoop
 from fotf_ext.design.margins import Margins, margins_of
 from fotf_ext.design.nyquist import extra_poles, frequency_grid, trace
 from fotf_ext.design.powers import Powers
-from fotf_ext.plant.response import PlantResponse
+from fotf_ext.plant.model import Response
 from fotf_ext.systems import FOTF, Approximation, SampledSystem, sample_controller
 
 # Rounding moves a double integrator's poles by about the square root of the precision.
@@ -60,7 +60,7 @@ class SampledLoop:
     """`slowest`, in rad/s, is where the fine frequency grid begins."""
 
     controller: Controller
-    plant: PlantResponse
+    plant: Response
     slowest: float
     gain: float = 1.0
 

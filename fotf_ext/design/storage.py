@@ -15,7 +15,7 @@ from fotf_ext._support.files import write_atomically
 from fotf_ext.design.design import Design
 from fotf_ext.design.reference import Reference
 from fotf_ext.design.sampled_loop import Controller, SampledLoop
-from fotf_ext.plant.response import PlantResponse
+from fotf_ext.plant.cascade import Cascade
 from fotf_ext.systems import FOTF, Approximation, SampledSystem, delay
 
 FORMAT, VERSION = "fotf_ext design", 1
@@ -124,7 +124,7 @@ def _decode(content: Json) -> Design:
         SampledSystem(control.ss(*matrices, dt, remove_useless_states=False)),
     )
     sections = tuple(map(tuple, plant["sections"]))
-    response = PlantResponse(sections, tuple(plant["weights"]), plant["delay"], dt)
+    response = Cascade(sections, tuple(plant["weights"]), plant["delay"], dt)
     return Design(
         **{name: content[name] for name in _PLAIN},
         loss=np.inf if content["loss"] is None else content["loss"],

@@ -12,7 +12,7 @@ from fotf_ext._support.arrays import Real
 from fotf_ext.identification.forms import Form, Start
 from fotf_ext.identification.regression import Projection, Record, refine
 from fotf_ext.identification.seeds import lag_with_delay
-from fotf_ext.plant.response import cascade, delayed
+from fotf_ext.plant.cascade import cascade, delayed
 from fotf_ext.plant.sections import from_gaps
 
 _ROUNDS = 6

@@ -21,8 +21,8 @@ from fotf_ext.identification.onset import (
 )
 from fotf_ext.identification.priors import answers_at_once
 from fotf_ext.identification.regression import Record
-from fotf_ext.identification.uncertainty import Explanation
-from fotf_ext.plant.response import PlantResponse
+from fotf_ext.plant.cascade import Cascade
+from fotf_ext.plant.fitted import FittedModel
 
 # A misfit below this share of the output's deviation is not worth a pole.
 NEGLIGIBLE = 1e-4
@@ -40,15 +40,15 @@ class PlantEstimate:
     data: Experiment
     record: Record
     forms: tuple[Form, ...]
-    explanations: tuple[Explanation, ...]
+    explanations: tuple[FittedModel, ...]
     y0: float
     residual: Real
     spikes: int = 0
     distortion: Distortion | None = None
 
     @property
-    def response(self) -> PlantResponse:
-        return self.explanations[0].response
+    def response(self) -> Cascade:
+        return self.explanations[0].cascade
 
     @property
     def u0(self) -> float:
@@ -79,11 +79,6 @@ class PlantEstimate:
     def noise_free(self) -> bool:
         exact = np.std(self.residual) < NEGLIGIBLE * np.std(self.data.y)
         return bool(exact) and self.distortion is None
-
-    def relative_error(self, omega: Real) -> Real:
-        """The standard deviation of the frequency response, as a share of its size."""
-        best = self.explanations[0]
-        return np.linalg.norm(best.deviations(1j * omega), axis=0) / abs(best.response(1j * omega))
 
     @cached_property
     def unexcited(self) -> bool:

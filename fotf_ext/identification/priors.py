@@ -6,7 +6,7 @@ import numpy as np
 
 from fotf_ext._support.arrays import Real
 from fotf_ext.identification.forms import Form
-from fotf_ext.plant.response import fraction_at
+from fotf_ext.plant.cascade import fraction_at
 from fotf_ext.plant.sections import INTEGRATOR, is_unstable
 
 # Unstable plants are rare, as are those that answer without any lag: the record has to insist.

@@ -12,7 +12,7 @@ from fotf_ext._support.arrays import Real
 from fotf_ext.identification.forms import Form
 from fotf_ext.identification.noise import WHITE, first_weights, rounding_variance
 from fotf_ext.identification.priors import improbability, intricacy, is_suspect
-from fotf_ext.plant.response import cascade, delayed, through_all_pass
+from fotf_ext.plant.cascade import cascade, delayed, through_all_pass
 from fotf_ext.plant.sections import (
     INTEGRATOR,
     Section,

@@ -20,7 +20,7 @@ _TEMPERATURE = 3.0
 
 def resampled(estimate: PlantEstimate, rng: np.random.Generator) -> PlantEstimate:
     """The estimate from the fitted output plus the record's own noise, drawn anew."""
-    odds = np.exp([-rival.handicap / (2 * _TEMPERATURE) for rival in estimate.explanations])
+    odds = np.exp([-rival.penalty / (2 * _TEMPERATURE) for rival in estimate.explanations])
     form = estimate.forms[rng.choice(len(odds), p=odds / odds.sum())]
     record = replace(estimate.record, y=_redrawn(estimate.record, form, rng))
     pool = Pool(record, [form.start])

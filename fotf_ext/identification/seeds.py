@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from fotf_ext._support.arrays import Real
 from fotf_ext.identification.forms import Form, Start
 from fotf_ext.identification.regression import Record, solve_normal
-from fotf_ext.plant.response import cascade, delayed
+from fotf_ext.plant.cascade import cascade, delayed
 from fotf_ext.plant.sections import (
     Section,
     from_gaps,

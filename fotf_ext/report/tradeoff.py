@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from fotf_ext._support.checks import shown
+from fotf_ext.design.verdict import STABLE
 from fotf_ext.report.style import axes_or_new, label_axes, line, printable
-from fotf_ext.tuning.verdict import STABLE
 
 _LABELS = {
     "crossover": "Crossover asked for (rad/s)",

@@ -7,9 +7,9 @@ import numpy as np
 from fotf_ext.design.design import Design
 from fotf_ext.design.sampled_loop import Controller, SampledLoop
 from fotf_ext.design.structures import Params
+from fotf_ext.design.verdict import judge_over
 from fotf_ext.tuning import diagnostics
 from fotf_ext.tuning.problem import Problem, Task
-from fotf_ext.tuning.verdict import judge_over
 
 
 def close_loop(problem: Problem, params: Params) -> SampledLoop:
@@ -30,7 +30,7 @@ def assess(
     notes: Iterable[str],
 ) -> Design:
     """`warnings` and `notes` are the estimator's own, and follow those on the record."""
-    estimate, problem, data = task.estimate, task.problem, task.estimate.data
+    estimate, problem, data = task.estimate, task.problem, task.estimate._recorded.data
     gains = np.geomspace(*gain_range, 4).tolist() if gain_range else []
     verdict = judge_over(estimate, loop, gains)
     reached = task.chosen and np.isfinite(loop.margins.crossover)
@@ -42,16 +42,16 @@ def assess(
         stability=verdict.stability,
         stability_reason=verdict.reason,
         warnings=(
-            *data.warnings,
+            *estimate.warnings,
             *diagnostics.record_warnings(estimate, crossover),
             *warnings,
         ),
-        assumptions=(*diagnostics.assumptions(estimate), *task.notes, *notes),
+        assumptions=(*estimate.assumptions, *task.notes, *notes),
         u0=estimate.u0,
         y0=estimate.y0,
         gain_range=gain_range,
         data=data,
-        denoised=data.replace(y=estimate.record.y - estimate.residual),
+        denoised=data.replace(y=estimate._recorded.simulated),
         _loop=loop,
         _reference=problem.reference,
         _horizon=problem.horizon,

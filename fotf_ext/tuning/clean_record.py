@@ -5,9 +5,9 @@ import numpy as np
 from fotf_ext._support.arrays import Real
 from fotf_ext.data import TotalVariation
 from fotf_ext.design.series import deconvolve
-from fotf_ext.identification.estimate import PlantEstimate
 from fotf_ext.identification.exact import ROUNDING
 from fotf_ext.identification.noise import quantum
+from fotf_ext.plant.plant import Plant
 
 Denoising = str | TotalVariation | None
 
@@ -16,11 +16,14 @@ _ENOUGH_SPAN, _ENOUGH_SAMPLES = 400.0, 20_000
 
 
 def clean_record(
-    estimate: PlantEstimate, denoise: Denoising, crossover: float, length: int | None = None
+    estimate: Plant, denoise: Denoising, crossover: float, length: int | None = None
 ) -> tuple[tuple[Real, Real], str]:
     """The (u, y) as changes from the operating point, and a sentence on how it was made."""
-    data = estimate.data
-    u, y = (signal[-estimate.length :] for signal in (data.u - estimate.u0, data.y - estimate.y0))
+    data = estimate._recorded.data
+    u, y = (
+        signal[-estimate._recorded.length :]
+        for signal in (data.u - estimate.u0, data.y - estimate.y0)
+    )
     first = int(np.argmax(u != 0))
     u, y = u[first:][:length], y[first:][:length]
     if isinstance(denoise, TotalVariation):
@@ -31,14 +34,18 @@ def clean_record(
     if denoise is None:
         return (u, y), "The record was used as it is, as if it had no noise."
 
-    if np.std(estimate.residual) <= 10 * ROUNDING * np.std(data.y):
+    if np.std(estimate._recorded.residual) <= 10 * ROUNDING * np.std(data.y):
         # The step experiment is the same to rounding, and unlike a PRBS it can be deconvolved.
-        return estimate.response.step_record(length or len(u)), "The record has no noise."
-    if estimate.at_rest and not (estimate.spikes or estimate.distortion) and _is_smooth(u, y):
+        return estimate._response(estimate._recorded.data.dt).step_record(
+            length or len(u)
+        ), "The record has no noise."
+    if estimate._recorded.at_rest and estimate._recorded.plain and _is_smooth(u, y):
         return (u, y), "The record has no noise."
     enough = int(max(_ENOUGH_SAMPLES, _ENOUGH_SPAN / (crossover * data.dt)))
-    noise = 100 * np.std(estimate.residual) / np.ptp(estimate.record.y - estimate.residual)
-    return estimate.response.step_record(length or min(len(u), enough)), (
+    noise = 100 * np.std(estimate._recorded.residual) / np.ptp(estimate._recorded.simulated)
+    return estimate._response(estimate._recorded.data.dt).step_record(
+        length or min(len(u), enough)
+    ), (
         f"The loss reads the clean step experiment that the record implies; noise and misfit "
         f"are {noise:.2g} % of the output's range."
     )

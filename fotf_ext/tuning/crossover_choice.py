@@ -9,14 +9,14 @@ import numpy as np
 from fotf_ext._support.progress import progress_bar
 from fotf_ext.design.reference import Reference
 from fotf_ext.design.sampled_loop import SampledLoop
-from fotf_ext.identification.estimate import PlantEstimate
+from fotf_ext.design.verdict import STABLE, UNSTABLE, judge_over
+from fotf_ext.plant.plant import Plant
 from fotf_ext.tuning.diagnostics import (
     CROSSOVER_TOLERANCE,
     MOST_RELATIVE_ERROR,
     PHASE_TOLERANCE,
     SHORTEST_SPAN,
 )
-from fotf_ext.tuning.verdict import STABLE, UNSTABLE, judge_over
 
 # Radians of the crossover in one sample: about 20 samples a period.
 _FASTEST = 0.3
@@ -65,7 +65,7 @@ class Choice:
 
 
 def choose_crossover(
-    estimate: PlantEstimate,
+    estimate: Plant,
     trial: Trial,
     gains: tuple[float, float],
     within_limits: Callable[[SampledLoop], str | None],
@@ -84,12 +84,12 @@ def choose_crossover(
         return _fastest_sound(estimate, examine)
 
 
-def _fastest_sound(estimate: PlantEstimate, examine: Callable[[float], _Finding]) -> Choice:
+def _fastest_sound(estimate: Plant, examine: Callable[[float], _Finding]) -> Choice:
     top, objection = _fastest_informed(estimate)
-    found = _descend(examine, top, min(1 / estimate.duration, top / 30))
+    found = _descend(examine, top, min(1 / estimate._evidence.duration, top / 30))
     best = min(finding.grade for finding in found.values())
     if best != _Grade.SOUND:
-        return _last_resort(found, best, SHORTEST_SPAN / estimate.duration)
+        return _last_resort(found, best, SHORTEST_SPAN / estimate._evidence.duration)
     crossover = max(omega for omega, finding in found.items() if finding.grade == best)
     if crossover < top:
         too_fast = min(omega for omega in found if omega > crossover)
@@ -141,10 +141,12 @@ def _last_resort(found: dict[float, _Finding], best: _Grade, slowest: float) -> 
     return Choice(crossover, why, proven=False, lacks_proof_above=best == _Grade.UNPROVEN)
 
 
-def _fastest_informed(estimate: PlantEstimate) -> tuple[float, str]:
-    fastest = _FASTEST / estimate.data.dt
-    omega = np.geomspace(min(1.01 * SHORTEST_SPAN / estimate.duration, fastest / 2), fastest, 80)
-    errors = estimate.relative_error(omega)
+def _fastest_informed(estimate: Plant) -> tuple[float, str]:
+    fastest = _FASTEST / estimate._recorded.data.dt
+    omega = np.geomspace(
+        min(1.01 * SHORTEST_SPAN / estimate._evidence.duration, fastest / 2), fastest, 80
+    )
+    errors = estimate._relative_error(omega)
     tolerated = max(0.9 * MOST_RELATIVE_ERROR, 1.2 * errors.min())
     last = np.flatnonzero(errors <= tolerated)[-1]
     if last == len(omega) - 1:
@@ -154,7 +156,7 @@ def _fastest_informed(estimate: PlantEstimate) -> tuple[float, str]:
 
 
 def _grade(
-    estimate: PlantEstimate,
+    estimate: Plant,
     reference: Reference,
     loop: SampledLoop,
     gains: tuple[float, float],
@@ -178,7 +180,7 @@ def _grade(
         return _Finding(_Grade.FRAGILE, f"the loop would not be stable {span}", peak)
     if stability != STABLE:
         return _Finding(_Grade.UNPROVEN, f"{_UNPROVEN} {span}")
-    horizon = int(30 / (margins.crossover * estimate.data.dt))
+    horizon = int(30 / (margins.crossover * estimate._recorded.data.dt))
     spread = np.ptp([replace(loop, gain=gain).overshoot(horizon) for gain in (1.0, *gains)])
     off_crossover = abs(np.log(margins.crossover / reference.crossover))
     misses = {

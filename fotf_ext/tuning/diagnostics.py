@@ -7,77 +7,31 @@ import numpy as np
 from fotf_ext._support.arrays import Real
 from fotf_ext.design.margins import Margins
 from fotf_ext.design.reference import Reference
-from fotf_ext.identification.estimate import PlantEstimate
+from fotf_ext.plant.plant import Plant
 from fotf_ext.tuning.problem import Problem
 from fotf_ext.tuning.space import Space
 
 MOST_RELATIVE_ERROR = 0.1
 # Radians of the crossover frequency that a record must span: one period.
 SHORTEST_SPAN = 2 * np.pi
-_MOST_MISFIT, _MOST_CURVATURE = 0.15, 0.05
 PHASE_TOLERANCE, CROSSOVER_TOLERANCE = 5.0, 0.15
 
 
-def assumptions(estimate: PlantEstimate) -> Iterator[str]:
-    data = estimate.data
-    u0_source = "given" if data.u0 is not None else "inferred; override it with u0"
-    if estimate.u0_assumed:
-        u0_source = "not in the log, so assumed; override it with u0"
-    y0_source = "given" if data.y0 is not None else "inferred; override it with y0"
-    yield f"The operating point has input {estimate.u0:.6g} ({u0_source})."
-    yield f"The operating point has output {estimate.y0:.6g} ({y0_source})."
-    state = (
-        "at rest there before the first sample" if estimate.at_rest else "in a transient at first"
-    )
-    source = "given" if data.at_rest is not None else "inferred; override it with at_rest"
-    yield f"The plant was {state} ({source})."
-    if estimate.spikes:
-        yield f"Lone spikes in the output are faults of measurement; {estimate.spikes} were found."
-    if estimate.distortion is not None:
+def record_warnings(estimate: Plant, crossover: float) -> Iterator[str]:
+    if estimate._evidence.duration * crossover < SHORTEST_SPAN:
         yield (
-            f"A drift of {estimate.distortion.drift[-1]:.2g} and a nonlinear part of "
-            f"{100 * estimate.curvature:.2g} % were set aside: the design is for the mean gain."
-        )
-    if not estimate.noise_free:
-        yield "The plant has no sharp resonance that hides below the record's noise."
-
-
-def record_warnings(estimate: PlantEstimate, crossover: float) -> Iterator[str]:
-    if estimate.unexcited:
-        yield (
-            "The record is poorly excited: it looks like a loop whose set-point never moves, "
-            "so it may show the old controller and not the plant. Record a step of the set-point "
-            "or, if the log begins at such a step, give u0 and at_rest."
-        )
-    if estimate.duration * crossover < SHORTEST_SPAN:
-        yield (
-            f"The record is too short: it covers {estimate.duration:.3g} s, under one period of "
+            f"The record is too short: it covers {estimate._evidence.duration:.3g} s, "
+            "under one period of "
             f"the crossover. Record for {2 * SHORTEST_SPAN / crossover:.3g} s or more, or ask for "
             "a higher crossover."
         )
-    error = estimate.relative_error(np.array([crossover]))[0]
+    error = estimate._relative_error(np.array([crossover]))[0]
     if error > MOST_RELATIVE_ERROR:
         yield (
             f"The record is poorly excited near the crossover: at {crossover:.3g} rad/s it gives "
             f"the plant's response only to ±{100 * min(error, 9.99):.0f} %. Record a larger or "
             f"longer PRBS that switches about every {1.5 / crossover:.2g} s, or change the "
             "crossover."
-        )
-    if estimate.clipped_at is not None:
-        yield (
-            f"The output clips at {estimate.clipped_at:.6g}. Record with a smaller input, or "
-            "select a window in which it stays in range."
-        )
-    if estimate.misfit > _MOST_MISFIT or estimate.curvature > _MOST_CURVATURE:
-        yield (
-            f"A linear response explains the record badly: beyond white noise, it misses "
-            f"{100 * estimate.misfit:.0f} % of the output's variation. Look for nonlinearity, "
-            "drift or a disturbance, and record smaller moves around one operating point."
-        )
-    if estimate.response.unstable_poles and not estimate.unexcited:
-        yield (
-            "An open-loop unstable plant explains the record best. If yours is one, too low a gain "
-            "is as dangerous as too high a one: set gain_range. If not, the record misleads."
         )
 
 
@@ -97,11 +51,11 @@ def specification_warnings(margins: Margins, reference: Reference) -> Iterator[s
 
 
 def raw_loss_warnings(
-    estimate: PlantEstimate, problem: Problem, loss: float, implied: float
+    estimate: Plant, problem: Problem, loss: float, implied: float
 ) -> Iterator[str]:
     """`loss` is from the record as it is or smoothed, and `implied` from the estimated response."""
     remedy = 'Use denoise="auto".'
-    if not estimate.at_rest:
+    if not estimate._recorded.at_rest:
         yield f"The record starts in a transient, which this denoising does not remove. {remedy}"
     rms, implied_rms = np.sqrt(np.array([loss, implied]) / problem.horizon)
     size = 1.0 if problem.setpoint is None else abs(problem.setpoint).max()

@@ -17,8 +17,9 @@ from fotf_ext.design.design import Design
 from fotf_ext.design.reference import Reference, require_stable
 from fotf_ext.design.sampled_loop import SampledLoop
 from fotf_ext.design.structures import Params, Pid, Structure, as_batch, make_structure
-from fotf_ext.identification.estimate import PlantEstimate
-from fotf_ext.identification.estimation import estimate_plant
+from fotf_ext.design.verdict import STABLE
+from fotf_ext.identification.identify import identify
+from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import Oustaloup, SampledSystem, require_approximation
 from fotf_ext.tuning import diagnostics
 from fotf_ext.tuning.assessment import assess, close_loop
@@ -33,7 +34,6 @@ from fotf_ext.tuning.values import (
     checked_setpoint,
     random_generator,
 )
-from fotf_ext.tuning.verdict import STABLE
 
 # The default band of the approximation, as factors on the crossover: that of the paper's Example 1.
 _BAND = (1e-4, 1e4)
@@ -110,14 +110,14 @@ class Estimator(ABC):
         if self._fitted is None and params is not None and data is not None:
             self._check(data)
             task, tuned = (
-                self._first_task(estimate_plant(data), random_generator(self.random_state)),
+                self._first_task(identify(data), random_generator(self.random_state)),
                 {},
             )
         else:
             task, _, design = self._require_fitted()
             tuned = design.params
-            if data is not None and data is not task.estimate.data:
-                task = self._task_on(estimate_plant(data), task.problem)
+            if data is not None and data is not task.estimate._recorded.data:
+                task = self._task_on(identify(data), task.problem)
         structure = task.problem.structure
         params = checked_params({} if params is None else params, structure.names, tuned)
         if isinstance(structure, Pid):
@@ -228,7 +228,7 @@ class Estimator(ABC):
         vars(self).pop("_as_fitted", None)
         self._check(data)
         rng = random_generator(self.random_state)
-        task = self._first_task(estimate_plant(data), rng)
+        task = self._first_task(identify(data), rng)
         rng = rng if task.seed is None else np.random.default_rng(task.seed)
         space = task.problem.space
         solution = self._solve(task.problem, rng) if space.free else Solution(np.empty(0), ())
@@ -243,7 +243,7 @@ class Estimator(ABC):
         self._as_fitted = copy.copy(self)
         return design
 
-    def _retune(self, estimate: PlantEstimate) -> dict[str, float]:
+    def _retune(self, estimate: Plant) -> dict[str, float]:
         """The optimum next to the tuned one, for a record that differs only in its noise."""
         task, _, design = self._require_fitted()
         problem = self._task_on(estimate, task.problem).problem
@@ -263,15 +263,16 @@ class Estimator(ABC):
             self.structure, tuple(checked_bounds(self.bounds)), dt if tau is None else tau
         )
 
-    def _first_task(self, estimate: PlantEstimate, rng: np.random.Generator) -> Task:
+    def _first_task(self, estimate: Plant, rng: np.random.Generator) -> Task:
         specification = self._specification()
         if not specification.sets_speed:
             raise ValueError(f"{type(self).__name__} needs a crossover in rad/s, or a reference")
         return self._task(
-            estimate, specification.resolve(estimate.data.dt, specification.delay(estimate))
+            estimate,
+            specification.resolve(estimate._recorded.data.dt, specification.delay(estimate)),
         )
 
-    def _task(self, estimate: PlantEstimate, reference: Reference) -> Task:
+    def _task(self, estimate: Plant, reference: Reference) -> Task:
         crossover = reference.crossover
         approximation = self.approximation or Oustaloup(
             5, (crossover * _BAND[0], crossover * _BAND[1])
@@ -282,31 +283,37 @@ class Estimator(ABC):
                 f"the approximation's band, {low:g} to {high:g} rad/s, misses the crossover of "
                 f"{crossover:.4g} rad/s: widen it, or leave approximation out"
             )
-        structure, bounds = self._structure(estimate.data.dt), checked_bounds(self.bounds)
+        structure, bounds = self._structure(estimate._recorded.data.dt), checked_bounds(self.bounds)
         return self._task_with(estimate, structure, bounds, reference, approximation)
 
-    def _task_on(self, estimate: PlantEstimate, earlier: Problem) -> Task:
+    def _task_on(self, estimate: Plant, earlier: Problem) -> Task:
         """The same aim and controller family, on another record."""
-        require_below_nyquist(earlier.reference.crossover, estimate.data.dt)
+        require_below_nyquist(earlier.reference.crossover, estimate._recorded.data.dt)
         return self._task_with(
             estimate, earlier.structure, earlier.bounds, earlier.reference, earlier.approximation
         )
 
     def _task_with(
         self,
-        estimate: PlantEstimate,
+        estimate: Plant,
         structure: Structure,
         bounds: Any,
         reference: Reference,
         approximation: Any,
     ) -> Task:
-        require_stable(reference, estimate.data.dt, approximation)
-        setpoint = checked_setpoint(self._setpoint(), len(estimate.data))
+        require_stable(reference, estimate._recorded.data.dt, approximation)
+        setpoint = checked_setpoint(self._setpoint(), len(estimate._recorded.data))
         length = None if setpoint is None else len(setpoint)
         record, note = clean_record(estimate, self.denoise, reference.crossover, length)
         setpoint = None if setpoint is None else setpoint[: len(record[0])]
         problem = Problem(
-            structure, bounds, reference, approximation, estimate.response, record, setpoint
+            structure,
+            bounds,
+            reference,
+            approximation,
+            estimate._response(estimate._recorded.data.dt),
+            record,
+            setpoint,
         )
         return Task(estimate, problem, (note,))
 

@@ -12,7 +12,7 @@ from fotf_ext.data import TotalVariation
 from fotf_ext.design.reference import Reference
 from fotf_ext.design.sampled_loop import SampledLoop
 from fotf_ext.design.structures import Params, StructureFunction, as_batch
-from fotf_ext.identification.estimate import PlantEstimate
+from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import FOTF, Approximation
 from fotf_ext.tuning import diagnostics
 from fotf_ext.tuning.assessment import close_loop
@@ -161,7 +161,7 @@ class IsoIDFRIT(Estimator):
     def _setpoint(self) -> ArrayLike | None:
         return self.setpoint
 
-    def _first_task(self, estimate: PlantEstimate, rng: np.random.Generator) -> Task:
+    def _first_task(self, estimate: Plant, rng: np.random.Generator) -> Task:
         specification, demands = self._specification(), self._demands()
         if specification.sets_speed:
             return super()._first_task(estimate, rng)

@@ -11,10 +11,9 @@ from fotf_ext._support.checks import shown, within
 from fotf_ext._support.parallel import run_all
 from fotf_ext.design.design import Design
 from fotf_ext.design.summary import shown_gains
-from fotf_ext.identification.estimate import PlantEstimate
-from fotf_ext.identification.resampling import resampled
+from fotf_ext.plant.plant import Plant
 
-Retune = Callable[[PlantEstimate], dict[str, float]]
+Retune = Callable[[Plant], dict[str, float]]
 
 _MARGINS = ("phase_margin", "crossover", "gain_margin", "peak_sensitivity")
 _MOST_RESAMPLES = 100_000
@@ -23,7 +22,7 @@ _BATCH = 10
 
 def error_bars(
     design: Design,
-    estimate: PlantEstimate,
+    estimate: Plant,
     retune: Retune,
     level: float,
     resamples: int,
@@ -54,13 +53,11 @@ def error_bars(
     return table
 
 
-def _draws(
-    design: Design, estimate: PlantEstimate, retune: Retune, seeds: list[int]
-) -> list[list[float]]:
+def _draws(design: Design, estimate: Plant, retune: Retune, seeds: list[int]) -> list[list[float]]:
     rows = []
     for seed in seeds:
-        other = resampled(estimate, np.random.default_rng(seed))
-        elsewhere = replace(design, _loop=replace(design._loop, plant=other.response))
+        other = estimate._recorded.redraw(np.random.default_rng(seed))
+        elsewhere = replace(design, _loop=replace(design._loop, plant=other._response(design.dt)))
         rows.append(list(_figures(elsewhere, retune(other)).values()))
     return rows
 

@@ -8,8 +8,8 @@ import numpy as np
 from fotf_ext._support.arrays import Real
 from fotf_ext.design.reference import Reference
 from fotf_ext.design.structures import Structure
-from fotf_ext.identification.estimate import PlantEstimate
-from fotf_ext.plant.response import PlantResponse
+from fotf_ext.plant.model import Response
+from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import Approximation
 from fotf_ext.tuning.space import Bounds, Space
 
@@ -22,7 +22,7 @@ class Problem:
     bounds: Bounds
     reference: Reference
     approximation: Approximation
-    plant: PlantResponse
+    plant: Response
     record: tuple[Real, Real]
     setpoint: Real | None = None
 
@@ -47,7 +47,7 @@ class Problem:
 class Task:
     """A problem, the estimate that it was made from, and what was assumed on the way."""
 
-    estimate: PlantEstimate
+    estimate: Plant
     problem: Problem
     notes: tuple[str, ...]
     seed: int | None = None  # where the search has to repeat an earlier one

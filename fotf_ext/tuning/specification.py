@@ -15,7 +15,7 @@ from fotf_ext.design.reference import (
     ideal_order,
 )
 from fotf_ext.design.series import Circle
-from fotf_ext.identification.estimate import PlantEstimate
+from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import FOTF, fotf
 
 DEFAULT_PHASE_MARGIN = 65.0
@@ -80,11 +80,11 @@ class Specification:
         given = self.crossover, self.rise_time, self.settling_time, self.reference
         return any(value is not None for value in given)
 
-    def delay(self, estimate: PlantEstimate) -> float:
+    def delay(self, estimate: Plant) -> float:
         """The reference's dead time in seconds: a whole number of samples."""
-        dt = estimate.data.dt
+        dt = estimate._recorded.data.dt
         if isinstance(self.dead_time, str):
-            return dt * round(estimate.response.dead_time / dt)
+            return dt * round(estimate._response(estimate._recorded.data.dt).dead_time / dt)
         return dt * round((self.dead_time or 0.0) / dt)
 
     def at(self, crossover: float, delay: float) -> Reference:

@@ -12,8 +12,8 @@ import numpy as np
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.design.nyquist import extra_poles
 from fotf_ext.design.sampled_loop import SampledLoop
-from fotf_ext.identification.estimate import PlantEstimate
-from fotf_ext.identification.uncertainty import Explanation
+from fotf_ext.plant.model import Model
+from fotf_ext.plant.plant import Plant
 
 STABLE, UNSTABLE, UNDETERMINED = "stable", "unstable", "undetermined"
 
@@ -21,8 +21,6 @@ STABLE, UNSTABLE, UNDETERMINED = "stable", "unstable", "undetermined"
 CERTAIN = 3.75
 _NEARLY_ALL = 0.85
 _DRAWS = 64
-# Beyond this misfit, no linear analysis means anything.
-_HOPELESS_MISFIT = 0.6
 # Radians of its slowest frequency that a record must span to say anything about it.
 _SEEN = 3.0
 
@@ -35,7 +33,7 @@ class Verdict:
 
 @dataclass(frozen=True)
 class _Finding:
-    """About one explanation: `clearance` is in standard deviations, and least at `frequency`."""
+    """About one model: `clearance` is in standard deviations, and least at `frequency`."""
 
     unstable_poles: int
     clearance: float
@@ -44,21 +42,19 @@ class _Finding:
     resolved: bool
 
 
-def judge_over(estimate: PlantEstimate, loop: SampledLoop, gains: Sequence[float]) -> Verdict:
+def judge_over(plant: Plant, loop: SampledLoop, gains: Sequence[float]) -> Verdict:
     """The worst verdict at the plant's own gain and at `gains` times it."""
-    worst = judge(estimate, loop)
+    worst = judge(plant, loop)
     for gain in gains:
         if worst.stability == UNSTABLE:
             break
-        verdict = judge(estimate, replace(loop, gain=gain))
+        verdict = judge(plant, replace(loop, gain=gain))
         if verdict.stability not in (STABLE, worst.stability):
             reason = f"at {gain:.3g} times the plant's gain, {verdict.reason}"
             worst = Verdict(verdict.stability, reason)
-    if worst.stability == STABLE and estimate.curvature:
-        # A curve's slope varies several times as much as the curve departs from a line.
-        factor = 1 + 4 * estimate.curvature
+    if worst.stability == STABLE and (factor := plant._evidence.gain_spread) > 1:
         ends = min([1.0, *gains]) / factor, max([1.0, *gains]) * factor
-        if any(judge(estimate, replace(loop, gain=end)).stability != STABLE for end in ends):
+        if any(judge(plant, replace(loop, gain=end)).stability != STABLE for end in ends):
             return Verdict(
                 UNDETERMINED,
                 f"the plant is nonlinear, and its gain may be {factor:.2g} times higher or lower "
@@ -66,41 +62,35 @@ def judge_over(estimate: PlantEstimate, loop: SampledLoop, gains: Sequence[float
             )
     if gains and worst.stability == STABLE:
         span = f"; so it is from {min(gains):.3g} to {max(gains):.3g} times the plant's gain"
-        return Verdict(STABLE, worst.reason + span)
-    return worst
+        worst = Verdict(STABLE, worst.reason + span)
+    return Verdict(worst.stability, "; ".join([worst.reason, *plant._evidence.provisos]))
 
 
-def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
+def judge(plant: Plant, loop: SampledLoop) -> Verdict:
     if loop.plant.integrates and abs(loop.contour[1][0]) < 1e6:
         return Verdict(
             UNSTABLE,
             "the controller has no static gain, so the plant's integrator drifts unchecked",
         )
-    explanations = estimate.explanations
-    loops = [loop, *(replace(loop, plant=rival.response) for rival in explanations[1:])]
-    findings = [_examine(estimate, *pair) for pair in zip(explanations, loops, strict=True)]
-    handicaps = np.array([explanation.handicap for explanation in explanations])
-    if doubt := _doubt_about_record(estimate, loop):
+    models, responses = plant._models, plant._sampled(loop.plant.dt)
+    loops = [loop, *(replace(loop, plant=response) for response in responses[1:])]
+    findings = [_examine(plant, *pair) for pair in zip(models, loops, strict=True)]
+    penalties = np.array([model.penalty for model in models])
+    if doubt := _doubt_about_record(plant, loop):
         return Verdict(UNDETERMINED, doubt)
 
     best = findings[0]
     shares = [finding.share_unstable for finding in findings]
-    if best.unstable_poles and np.average(shares, weights=np.exp(-handicaps / 2)) >= _NEARLY_ALL:
+    if best.unstable_poles and np.average(shares, weights=np.exp(-penalties / 2)) >= _NEARLY_ALL:
         count = best.unstable_poles
         return Verdict(
             UNSTABLE,
             f"the Nyquist curve gives the closed loop {count} unstable pole{'s' * (count > 1)}",
         )
     own = np.array([0.0 if f.unstable_poles else f.clearance for f in findings])
-    clearances = _overall(own, handicaps)
+    clearances = _overall(own, penalties)
     weakest = int(clearances.argmin())
     closest, clearance = findings[weakest], clearances[weakest]
-    if clearance < CERTAIN and _differs_in_u0(estimate, weakest):
-        return Verdict(
-            UNDETERMINED,
-            "the record does not show the input before its first sample, and the loop's gain "
-            "depends on it. Give u0, or log a quiet stretch first",
-        )
     if clearance < CERTAIN:
         leaning = "probably unstable: " if best.unstable_poles else ""
         return Verdict(
@@ -109,43 +99,30 @@ def judge(estimate: PlantEstimate, loop: SampledLoop) -> Verdict:
             "−1 the Nyquist curve passes. Lower the gain there (far above the crossover, with "
             "max_noise_gain or a larger tau), or record a PRBS that reaches it",
         )
-    if doubt := _doubt_about_loop(estimate, loop, all(f.resolved for f in findings)):
+    if doubt := _doubt_about_loop(plant, loop, all(f.resolved for f in findings)):
         return Verdict(UNDETERMINED, doubt)
     distance = "over 99" if clearance > 99 else f"{clearance:.0f}"
-    proviso = ", provided that the input was 0 before the log" if estimate.u0_assumed else ""
     return Verdict(
         STABLE,
         "every response that explains the record gives a stable loop, and the Nyquist curve "
-        f"clears −1 by {distance} standard deviations{proviso}",
+        f"clears −1 by {distance} standard deviations",
     )
 
 
-def _differs_in_u0(estimate: PlantEstimate, rival: int) -> bool:
-    """Whether that explanation rests on an input level that the log does not hold."""
-    form = estimate.forms[rival]
-    differs = abs(form.u0 - estimate.u0) > 0.1 * np.ptp(estimate.data.u)
-    return bool(form.fits_u0 or differs) and not form.start.transient
+def _overall(clearance: Real | float, penalty: Real | float) -> Real:
+    """Standard deviations from the best model, by way of a rival."""
+    return np.hypot(clearance, np.sqrt(penalty))
 
 
-def _overall(clearance: Real | float, handicap: Real | float) -> Real:
-    """Standard deviations from the best explanation, by way of a rival."""
-    return np.hypot(clearance, np.sqrt(handicap))
-
-
-def _doubt_about_record(estimate: PlantEstimate, loop: SampledLoop) -> str | None:
-    if estimate.unexcited:
-        return (
-            "the log shows no step of the set-point, nor the input before one. Log both, or give u0"
-        )
-    if estimate.misfit > _HOPELESS_MISFIT:
-        return "no linear response explains the record. Record smaller moves, free of disturbances"
-    integrating = abs(loop.controller(np.array([1e-9 / estimate.duration + 0j]))[0]) > 30 * abs(
-        loop.controller(np.array([1j / estimate.duration]))[0]
-    )
-    if integrating and any(
-        _overall(e.sign_certainty(1 / estimate.duration), e.handicap) < CERTAIN
-        for e in estimate.explanations
-    ):
+def _doubt_about_record(plant: Plant, loop: SampledLoop) -> str | None:
+    if plant._evidence.unreliable:
+        return plant._evidence.unreliable[0]
+    if plant._evidence.sign_known:
+        return None
+    integrating = abs(
+        loop.controller(np.array([1e-9 / plant._evidence.duration + 0j]))[0]
+    ) > 30 * abs(loop.controller(np.array([1j / plant._evidence.duration]))[0])
+    if integrating:
         return (
             "the record does not show that the plant's static gain differs from zero, which an "
             "integrating controller relies on. Record a step until the output settles"
@@ -153,15 +130,18 @@ def _doubt_about_record(estimate: PlantEstimate, loop: SampledLoop) -> str | Non
     return None
 
 
-def _doubt_about_loop(estimate: PlantEstimate, loop: SampledLoop, resolved: bool) -> str | None:
-    if estimate.clipped_at is not None:
-        return "the output clips, so the plant's gain may be higher than the record shows"
+def _doubt_about_loop(plant: Plant, loop: SampledLoop, resolved: bool) -> str | None:
+    if plant._evidence.doubts:
+        return plant._evidence.doubts[0]
     if loop.controller.rings_for_ever:
         return "the controller has an undamped pole. Give the derivative a filter, and mu below 2"
     if not resolved:
         return "the Nyquist curve turns too often to be counted"
-    unseen = (1e-3 if estimate.noise_free else 1) / estimate.duration
-    if abs(loop.plant.poles).min() < unseen and abs(loop(np.array([1j * unseen]))[0]) < 1.5:
+    unseen = (1e-3 if plant._evidence.exact else 1) / plant._evidence.duration
+    if (
+        abs(loop.plant.poles).min(initial=np.inf) < unseen
+        and abs(loop(np.array([1j * unseen]))[0]) < 1.5
+    ):
         return (
             "the plant had not settled when the record ended, and the loop is too slow to "
             "overrule what it does later. Record for longer"
@@ -169,22 +149,20 @@ def _doubt_about_loop(estimate: PlantEstimate, loop: SampledLoop, resolved: bool
     return None
 
 
-def _examine(estimate: PlantEstimate, explanation: Explanation, loop: SampledLoop) -> _Finding:
+def _examine(plant: Plant, model: Model, loop: SampledLoop) -> _Finding:
     s, values, resolved = loop.contour
     with np.errstate(all="ignore"):
-        controller = values / loop.plant(s)
-        deviations = explanation.deviations(s) * controller
+        deviations = model.errors(s) * values
         # What a linear response leaves unexplained may err in any direction, at any frequency.
-        blur = (1e-4 + estimate.misfit / CERTAIN) * values
+        blur = (1e-4 + plant._evidence.misfit / CERTAIN) * values
         deviations = np.vstack([deviations, blur, 1j * blur])
         # A high gain makes up for what is unknown of slow drift: judge 1/L there, not L.
-        slow = s.imag * estimate.duration < _SEEN
+        slow = s.imag < _SEEN / plant._evidence.duration
         deviations[:, slow] /= np.maximum(abs(values[slow]), 1.0)
         clearances = np.nan_to_num(_clearances(1 + values, deviations))
         # Where the loop's gain is surely below 1, no error of the phase can matter.
-        along, across = abs(controller) * explanation.size_errors(s)
-        # A fraction of a sample's delay dips at high frequency, but the next fraction does not.
-        size = abs(values / loop.plant.lag(s))
+        size = abs(values / loop.plant(s)) * loop.plant.size(s)
+        along, across = size * model.size_errors(s)
         short = np.nan_to_num(_reach_to_one(size, np.hypot(along, abs(blur)), across))
         clearances = np.maximum(clearances, np.minimum(short[1:], short[:-1]))
     open_loop = loop.plant.unstable_poles

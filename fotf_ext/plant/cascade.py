@@ -6,6 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.plant.model import Response
 from fotf_ext.plant.sections import (
     INTEGRATOR,
     Section,
@@ -18,7 +19,7 @@ from fotf_ext.plant.sections import (
 
 
 @dataclass(frozen=True)
-class PlantResponse:
+class Cascade(Response):
     """The plant q^delay · B(q)/A(q), where A is the product of `sections`.
 
     B is `weights` on the outputs of `cascade`, so k weights give k − 1 zeros. `delay` is in
@@ -57,6 +58,10 @@ class PlantResponse:
     def __call__(self, s: Complex) -> Complex:
         """The value at z = exp(s·dt)."""
         return np.array(self.weights) @ self.basis(s) * self.lag(s) / self.all_pass(s)
+
+    def size(self, s: Complex) -> Real:
+        """A fraction of a sample's delay dips at high frequency, but the next fraction does not."""
+        return abs(np.array(self.weights) @ self.basis(s) / self.all_pass(s))
 
     def basis(self, s: Complex) -> Complex:
         """The transfer functions to the outputs of `cascade`."""

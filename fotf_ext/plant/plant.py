@@ -1,0 +1,191 @@
+"""A plant: its models, and how far its source supports them."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from fotf_ext._support.arrays import Real
+from fotf_ext._support.text import bulleted, table
+from fotf_ext.plant.first_order import FirstOrder, first_order_equivalent
+from fotf_ext.plant.model import Json, Model, Response
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a plant's source shows. The defaults describe an exact continuous model."""
+
+    source: str = "model"  # or "record", or "frequency data"
+    dt: float | None = None  # the sample time of a record or of a discrete model
+    duration: float = np.inf  # seconds from a record's first excitation to its end
+    band: tuple[float, float] = (0.0, np.inf)  # rad/s; the source says nothing outside it
+    noise: float = 0.0  # standard deviation of the sensor's noise and steps, in the output's units
+    input_span: float = np.inf  # how far the input moved
+    misfit: float = 0.0  # the relative error that may remain at any frequency
+    gain_spread: float = 1.0  # the factor by which the gain may differ at other levels
+    sign_known: bool = True  # whether the static gain surely differs from zero
+    exact: bool = True  # whether the best model leaves nothing in doubt within the band
+    unreliable: tuple[str, ...] = ()  # reasons why no verdict can be given
+    doubts: tuple[str, ...] = ()  # reasons why no loop can be called stable
+    provisos: tuple[str, ...] = ()  # clauses that every verdict's reason must carry
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded:
+    """The record that a plant was identified from. A saved design does not keep it."""
+
+    data: Any  # the Experiment
+    simulated: Real  # the model's output for the recorded input, with no disturbance
+    disturbance: Real  # what the drift, loads and ripple that were found add to it
+    at_rest: bool  # whether the record begins in equilibrium
+    length: int  # samples from the first excitation on
+    plain: bool  # whether nothing was set aside: no spike, disturbance or nonlinearity
+    redraw: Callable[[np.random.Generator], "Plant"]  # the plant, with the noise drawn anew
+
+    @property
+    def residual(self) -> Real:
+        return self.data.y - self.simulated - self.disturbance
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plant:
+    """What is known of a plant, and how surely.
+
+    Get one from `identify`, or as a design's ``plant``. Every estimator's ``fit`` takes it, so a
+    record need be identified only once.
+
+    `gain`, `time_constant` and `dead_time` describe a first-order equivalent, for reading. Tuning
+    uses the full model, `to_fotf`. With K, T and L for these three, the equivalent is
+    K·exp(-Ls)/(Ts + 1) for a stable plant, that divided by s for an integrating one, and
+    K·exp(-Ls)/(Ts - 1) for an unstable one.
+
+    Attributes
+    ----------
+    u0, y0 : float
+        The plant's input and output at the operating point, in the units of the record.
+    warnings : tuple of str
+        Reasons not to trust the model, each with its remedy.
+    assumptions : tuple of str
+        What was taken for granted, and the disturbances that were found and set aside.
+
+    Examples
+    --------
+    >>> time = np.arange(300.0)
+    >>> y = 20 + 5 * (1 - np.exp(-np.maximum(time - 14, 0) / 40))
+    >>> plant = fo.identify(fo.Experiment(10.0 * (time >= 10), y, dt=1))
+    >>> plant.kind, round(plant.gain, 2), round(plant.time_constant), round(plant.dead_time)
+    ('stable', 0.5, 40, 4)
+    """
+
+    _models: tuple[Model, ...]  # the best first
+    _evidence: Evidence = field(default_factory=Evidence)
+    u0: float = 0.0
+    y0: float = 0.0
+    warnings: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    _recorded: Recorded | None = None
+
+    @property
+    def kind(self) -> str:
+        """One of "stable", "integrating" and "unstable"."""
+        return self._first_order.kind
+
+    @property
+    def gain(self) -> float:
+        """Output per unit of input. For an integrating plant it is the slope, per second."""
+        return self._first_order.gain
+
+    @property
+    def time_constant(self) -> float:
+        """In seconds."""
+        return self._first_order.time_constant
+
+    @property
+    def dead_time(self) -> float:
+        """The apparent dead time in seconds, which includes the short lags."""
+        return self._first_order.dead_time
+
+    def to_fotf(self) -> Any:
+        """The full continuous model as an `FOTF`, with its delay."""
+        return self._models[0].to_fotf()
+
+    def summary(self) -> str:
+        """The first-order equivalent, the warnings and the assumptions, as text."""
+        parts = [["Plant", *table(self._figures())]]
+        parts += [bulleted("Warnings", self.warnings), bulleted("Assumptions", self.assumptions)]
+        return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(self.summary())}</pre>"
+
+    def __repr__(self) -> str:
+        return (
+            f"<Plant, {self.kind}: gain={self.gain:.4g}, time_constant={self.time_constant:.4g}, "
+            f"dead_time={self.dead_time:.4g}>"
+        )
+
+    def _figures(self) -> list[tuple[str, str]]:
+        """Labels and values, with units."""
+        slope = " per second (the slope)" * (self.kind == "integrating")
+        rows = [
+            ("Kind", self.kind),
+            ("Gain", f"{self.gain:.4g}{slope}"),
+            ("Time constant", f"{self.time_constant:.4g} s"),
+            ("Dead time", f"{self.dead_time:.4g} s"),
+        ]
+        if (recorded := self._recorded) is not None:
+            missed = np.std(recorded.data.y - recorded.simulated) / np.std(recorded.data.y)
+            text = f"{100 * max(1 - missed, 0):.1f} % of the output, by simulation"
+            rows.append(("Fit", text))
+        return rows
+
+    def _sampled(self, dt: float) -> tuple[Response, ...]:
+        """Each model's response under a controller with this sample time."""
+        if dt not in self._responses:
+            self._responses[dt] = tuple(model.sampled(dt) for model in self._models)
+        return self._responses[dt]
+
+    def _response(self, dt: float) -> Response:
+        """The best model's response under a controller with this sample time."""
+        return self._sampled(dt)[0]
+
+    def _relative_error(self, omega: Real) -> Real:
+        """The standard deviation of the frequency response, as a share of its size."""
+        return np.linalg.norm(self._models[0].errors(1j * omega), axis=0)
+
+    @cached_property
+    def _responses(self) -> dict[float, tuple[Response, ...]]:
+        return {}
+
+    @cached_property
+    def _first_order(self) -> FirstOrder:
+        return first_order_equivalent(self._models[0], self._evidence.dt)
+
+    def _encode(self) -> Json:
+        names = {kind: name for name, kind in Model.kinds.items()}
+        evidence = asdict(self._evidence)
+        evidence["band"] = [None if edge == np.inf else edge for edge in evidence["band"]]
+        return {
+            "models": [{"kind": names[type(model)], **model.encode()} for model in self._models],
+            "evidence": {key: value for key, value in evidence.items() if value != np.inf},
+            **{name: getattr(self, name) for name in ("u0", "y0", "warnings", "assumptions")},
+        }
+
+    @classmethod
+    def _decode(cls, content: Json) -> "Plant":
+        def frozen(value: Any) -> Any:
+            if not isinstance(value, list | tuple):
+                return value
+            return tuple(np.inf if item is None else item for item in value)
+
+        return cls(
+            tuple(Model.kinds[model["kind"]].decode(model) for model in content["models"]),
+            Evidence(**{key: frozen(value) for key, value in content["evidence"].items()}),
+            *(frozen(content[name]) for name in ("u0", "y0", "warnings", "assumptions")),
+        )
