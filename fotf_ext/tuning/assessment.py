@@ -30,9 +30,9 @@ def assess(
     notes: Iterable[str],
 ) -> Design:
     """`warnings` and `notes` are the estimator's own, and follow those on the record."""
-    estimate, problem, data = task.estimate, task.problem, task.estimate._recorded.data
+    plant, problem, data = task.plant, task.problem, task.plant._record.data
     gains = np.geomspace(*gain_range, 4).tolist() if gain_range else []
-    verdict = judge_over(estimate, loop, gains)
+    verdict = judge_over(plant, loop, gains)
     reached = task.chosen and np.isfinite(loop.margins.crossover)
     crossover = loop.margins.crossover if reached else problem.reference.crossover
     return Design(
@@ -42,16 +42,16 @@ def assess(
         stability=verdict.stability,
         stability_reason=verdict.reason,
         warnings=(
-            *estimate.warnings,
-            *diagnostics.record_warnings(estimate, crossover),
+            *plant.warnings,
+            *diagnostics.record_warnings(plant, crossover),
             *warnings,
         ),
-        assumptions=(*estimate.assumptions, *task.notes, *notes),
-        u0=estimate.u0,
-        y0=estimate.y0,
+        assumptions=(*plant.assumptions, *task.notes, *notes),
+        u0=plant.u0,
+        y0=plant.y0,
         gain_range=gain_range,
         data=data,
-        denoised=data.replace(y=estimate._recorded.simulated),
+        denoised=data.replace(y=plant._record.simulated),
         _loop=loop,
         _reference=problem.reference,
         _horizon=problem.horizon,

@@ -16,14 +16,11 @@ _ENOUGH_SPAN, _ENOUGH_SAMPLES = 400.0, 20_000
 
 
 def clean_record(
-    estimate: Plant, denoise: Denoising, crossover: float, length: int | None = None
+    plant: Plant, denoise: Denoising, crossover: float, length: int | None = None
 ) -> tuple[tuple[Real, Real], str]:
     """The (u, y) as changes from the operating point, and a sentence on how it was made."""
-    data = estimate._recorded.data
-    u, y = (
-        signal[-estimate._recorded.length :]
-        for signal in (data.u - estimate.u0, data.y - estimate.y0)
-    )
+    data = plant._record.data
+    u, y = (signal[-plant._record.length :] for signal in (data.u - plant.u0, data.y - plant.y0))
     first = int(np.argmax(u != 0))
     u, y = u[first:][:length], y[first:][:length]
     if isinstance(denoise, TotalVariation):
@@ -34,18 +31,16 @@ def clean_record(
     if denoise is None:
         return (u, y), "The record was used as it is, as if it had no noise."
 
-    if np.std(estimate._recorded.residual) <= 10 * ROUNDING * np.std(data.y):
+    if np.std(plant._record.residual) <= 10 * ROUNDING * np.std(data.y):
         # The step experiment is the same to rounding, and unlike a PRBS it can be deconvolved.
-        return estimate._response(estimate._recorded.data.dt).step_record(
+        return plant._response(plant._record.data.dt).step_record(
             length or len(u)
         ), "The record has no noise."
-    if estimate._recorded.at_rest and estimate._recorded.plain and _is_smooth(u, y):
+    if plant._record.at_rest and plant._record.plain and _is_smooth(u, y):
         return (u, y), "The record has no noise."
     enough = int(max(_ENOUGH_SAMPLES, _ENOUGH_SPAN / (crossover * data.dt)))
-    noise = 100 * np.std(estimate._recorded.residual) / np.ptp(estimate._recorded.simulated)
-    return estimate._response(estimate._recorded.data.dt).step_record(
-        length or min(len(u), enough)
-    ), (
+    noise = 100 * np.std(plant._record.residual) / np.ptp(plant._record.simulated)
+    return plant._response(plant._record.data.dt).step_record(length or min(len(u), enough)), (
         f"The loss reads the clean step experiment that the record implies; noise and misfit "
         f"are {noise:.2g} % of the output's range."
     )

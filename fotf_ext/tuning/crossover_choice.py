@@ -65,7 +65,7 @@ class Choice:
 
 
 def choose_crossover(
-    estimate: Plant,
+    plant: Plant,
     trial: Trial,
     gains: tuple[float, float],
     within_limits: Callable[[SampledLoop], str | None],
@@ -79,17 +79,17 @@ def choose_crossover(
                 reference, loop = trial(crossover)
             except ValueError as error:
                 return _Finding(_Grade.IMPOSSIBLE, str(error))
-            return _grade(estimate, reference, loop, gains, within_limits(loop))
+            return _grade(plant, reference, loop, gains, within_limits(loop))
 
-        return _fastest_sound(estimate, examine)
+        return _fastest_sound(plant, examine)
 
 
-def _fastest_sound(estimate: Plant, examine: Callable[[float], _Finding]) -> Choice:
-    top, objection = _fastest_informed(estimate)
-    found = _descend(examine, top, min(1 / estimate._evidence.duration, top / 30))
+def _fastest_sound(plant: Plant, examine: Callable[[float], _Finding]) -> Choice:
+    top, objection = _fastest_informed(plant)
+    found = _descend(examine, top, min(1 / plant._evidence.duration, top / 30))
     best = min(finding.grade for finding in found.values())
     if best != _Grade.SOUND:
-        return _last_resort(found, best, SHORTEST_SPAN / estimate._evidence.duration)
+        return _last_resort(found, best, SHORTEST_SPAN / plant._evidence.duration)
     crossover = max(omega for omega, finding in found.items() if finding.grade == best)
     if crossover < top:
         too_fast = min(omega for omega in found if omega > crossover)
@@ -141,12 +141,12 @@ def _last_resort(found: dict[float, _Finding], best: _Grade, slowest: float) -> 
     return Choice(crossover, why, proven=False, lacks_proof_above=best == _Grade.UNPROVEN)
 
 
-def _fastest_informed(estimate: Plant) -> tuple[float, str]:
-    fastest = _FASTEST / estimate._recorded.data.dt
+def _fastest_informed(plant: Plant) -> tuple[float, str]:
+    fastest = _FASTEST / plant._record.data.dt
     omega = np.geomspace(
-        min(1.01 * SHORTEST_SPAN / estimate._evidence.duration, fastest / 2), fastest, 80
+        min(1.01 * SHORTEST_SPAN / plant._evidence.duration, fastest / 2), fastest, 80
     )
-    errors = estimate._relative_error(omega)
+    errors = plant._relative_error(omega)
     tolerated = max(0.9 * MOST_RELATIVE_ERROR, 1.2 * errors.min())
     last = np.flatnonzero(errors <= tolerated)[-1]
     if last == len(omega) - 1:
@@ -156,7 +156,7 @@ def _fastest_informed(estimate: Plant) -> tuple[float, str]:
 
 
 def _grade(
-    estimate: Plant,
+    plant: Plant,
     reference: Reference,
     loop: SampledLoop,
     gains: tuple[float, float],
@@ -175,12 +175,12 @@ def _grade(
         return _Finding(_Grade.FRAGILE, f"the peak sensitivity would exceed {most:.2g}", peak)
     if not least <= margins.phase_margin < np.inf:
         return _Finding(_Grade.FRAGILE, f"the phase margin would fall below {least:.0f}°", peak)
-    stability = judge_over(estimate, loop, gains).stability
+    stability = judge_over(plant, loop, gains).stability
     if stability == UNSTABLE:
         return _Finding(_Grade.FRAGILE, f"the loop would not be stable {span}", peak)
     if stability != STABLE:
         return _Finding(_Grade.UNPROVEN, f"{_UNPROVEN} {span}")
-    horizon = int(30 / (margins.crossover * estimate._recorded.data.dt))
+    horizon = int(30 / (margins.crossover * plant._record.data.dt))
     spread = np.ptp([replace(loop, gain=gain).overshoot(horizon) for gain in (1.0, *gains)])
     off_crossover = abs(np.log(margins.crossover / reference.crossover))
     misses = {

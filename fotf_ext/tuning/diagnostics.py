@@ -17,15 +17,15 @@ SHORTEST_SPAN = 2 * np.pi
 PHASE_TOLERANCE, CROSSOVER_TOLERANCE = 5.0, 0.15
 
 
-def record_warnings(estimate: Plant, crossover: float) -> Iterator[str]:
-    if estimate._evidence.duration * crossover < SHORTEST_SPAN:
+def record_warnings(plant: Plant, crossover: float) -> Iterator[str]:
+    if plant._evidence.duration * crossover < SHORTEST_SPAN:
         yield (
-            f"The record is too short: it covers {estimate._evidence.duration:.3g} s, "
+            f"The record is too short: it covers {plant._evidence.duration:.3g} s, "
             "under one period of "
             f"the crossover. Record for {2 * SHORTEST_SPAN / crossover:.3g} s or more, or ask for "
             "a higher crossover."
         )
-    error = estimate._relative_error(np.array([crossover]))[0]
+    error = plant._relative_error(np.array([crossover]))[0]
     if error > MOST_RELATIVE_ERROR:
         yield (
             f"The record is poorly excited near the crossover: at {crossover:.3g} rad/s it gives "
@@ -50,12 +50,10 @@ def specification_warnings(margins: Margins, reference: Reference) -> Iterator[s
         )
 
 
-def raw_loss_warnings(
-    estimate: Plant, problem: Problem, loss: float, implied: float
-) -> Iterator[str]:
+def raw_loss_warnings(plant: Plant, problem: Problem, loss: float, implied: float) -> Iterator[str]:
     """`loss` is from the record as it is or smoothed, and `implied` from the estimated response."""
     remedy = 'Use denoise="auto".'
-    if not estimate._recorded.at_rest:
+    if not plant._record.at_rest:
         yield f"The record starts in a transient, which this denoising does not remove. {remedy}"
     rms, implied_rms = np.sqrt(np.array([loss, implied]) / problem.horizon)
     size = 1.0 if problem.setpoint is None else abs(problem.setpoint).max()

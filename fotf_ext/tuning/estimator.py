@@ -116,7 +116,7 @@ class Estimator(ABC):
         else:
             task, _, design = self._require_fitted()
             tuned = design.params
-            if data is not None and data is not task.estimate._recorded.data:
+            if data is not None and data is not task.plant._record.data:
                 task = self._task_on(identify(data), task.problem)
         structure = task.problem.structure
         params = checked_params({} if params is None else params, structure.names, tuned)
@@ -148,7 +148,7 @@ class Estimator(ABC):
         task, _, design = self._require_fitted()
         rng = random_generator(self.random_state)
         retune = self._as_fitted._retune
-        return error_bars(design, task.estimate, retune, level, resamples, n_jobs, rng)
+        return error_bars(design, task.plant, retune, level, resamples, n_jobs, rng)
 
     @property
     def design_(self) -> Design:
@@ -243,10 +243,10 @@ class Estimator(ABC):
         self._as_fitted = copy.copy(self)
         return design
 
-    def _retune(self, estimate: Plant) -> dict[str, float]:
+    def _retune(self, plant: Plant) -> dict[str, float]:
         """The optimum next to the tuned one, for a record that differs only in its noise."""
         task, _, design = self._require_fitted()
-        problem = self._task_on(estimate, task.problem).problem
+        problem = self._task_on(plant, task.problem).problem
         if not problem.space.free:
             return design.params
         start = problem.space.points(as_batch(design.params))[0]
@@ -263,16 +263,16 @@ class Estimator(ABC):
             self.structure, tuple(checked_bounds(self.bounds)), dt if tau is None else tau
         )
 
-    def _first_task(self, estimate: Plant, rng: np.random.Generator) -> Task:
+    def _first_task(self, plant: Plant, rng: np.random.Generator) -> Task:
         specification = self._specification()
         if not specification.sets_speed:
             raise ValueError(f"{type(self).__name__} needs a crossover in rad/s, or a reference")
         return self._task(
-            estimate,
-            specification.resolve(estimate._recorded.data.dt, specification.delay(estimate)),
+            plant,
+            specification.resolve(plant._record.data.dt, specification.delay(plant)),
         )
 
-    def _task(self, estimate: Plant, reference: Reference) -> Task:
+    def _task(self, plant: Plant, reference: Reference) -> Task:
         crossover = reference.crossover
         approximation = self.approximation or Oustaloup(
             5, (crossover * _BAND[0], crossover * _BAND[1])
@@ -283,39 +283,39 @@ class Estimator(ABC):
                 f"the approximation's band, {low:g} to {high:g} rad/s, misses the crossover of "
                 f"{crossover:.4g} rad/s: widen it, or leave approximation out"
             )
-        structure, bounds = self._structure(estimate._recorded.data.dt), checked_bounds(self.bounds)
-        return self._task_with(estimate, structure, bounds, reference, approximation)
+        structure, bounds = self._structure(plant._record.data.dt), checked_bounds(self.bounds)
+        return self._task_with(plant, structure, bounds, reference, approximation)
 
-    def _task_on(self, estimate: Plant, earlier: Problem) -> Task:
+    def _task_on(self, plant: Plant, earlier: Problem) -> Task:
         """The same aim and controller family, on another record."""
-        require_below_nyquist(earlier.reference.crossover, estimate._recorded.data.dt)
+        require_below_nyquist(earlier.reference.crossover, plant._record.data.dt)
         return self._task_with(
-            estimate, earlier.structure, earlier.bounds, earlier.reference, earlier.approximation
+            plant, earlier.structure, earlier.bounds, earlier.reference, earlier.approximation
         )
 
     def _task_with(
         self,
-        estimate: Plant,
+        plant: Plant,
         structure: Structure,
         bounds: Any,
         reference: Reference,
         approximation: Any,
     ) -> Task:
-        require_stable(reference, estimate._recorded.data.dt, approximation)
-        setpoint = checked_setpoint(self._setpoint(), len(estimate._recorded.data))
+        require_stable(reference, plant._record.data.dt, approximation)
+        setpoint = checked_setpoint(self._setpoint(), len(plant._record.data))
         length = None if setpoint is None else len(setpoint)
-        record, note = clean_record(estimate, self.denoise, reference.crossover, length)
+        record, note = clean_record(plant, self.denoise, reference.crossover, length)
         setpoint = None if setpoint is None else setpoint[: len(record[0])]
         problem = Problem(
             structure,
             bounds,
             reference,
             approximation,
-            estimate._response(estimate._recorded.data.dt),
+            plant._response(plant._record.data.dt),
             record,
             setpoint,
         )
-        return Task(estimate, problem, (note,))
+        return Task(plant, problem, (note,))
 
     def _design(
         self,

@@ -161,13 +161,13 @@ class IsoIDFRIT(Estimator):
     def _setpoint(self) -> ArrayLike | None:
         return self.setpoint
 
-    def _first_task(self, estimate: Plant, rng: np.random.Generator) -> Task:
+    def _first_task(self, plant: Plant, rng: np.random.Generator) -> Task:
         specification, demands = self._specification(), self._demands()
         if specification.sets_speed:
-            return super()._first_task(estimate, rng)
+            return super()._first_task(plant, rng)
         if specification.dead_time is None:
             specification = replace(specification, dead_time="auto")
-        delay = specification.delay(estimate)
+        delay = specification.delay(plant)
         # One seed for all, so that the final search repeats the trial that chose its crossover.
         seed = int(rng.integers(2**32))
 
@@ -175,7 +175,7 @@ class IsoIDFRIT(Estimator):
         gains = min(low, _DRIFT[0]), max(high, _DRIFT[1])
 
         def task_at(crossover: float, fixed: Bounds) -> Task:
-            task = self._task(estimate, specification.at(crossover, delay))
+            task = self._task(plant, specification.at(crossover, delay))
             problem = replace(task.problem, bounds={**task.problem.bounds, **fixed})
             return replace(task, problem=problem, seed=seed, chosen=True)
 
@@ -185,7 +185,7 @@ class IsoIDFRIT(Estimator):
                 point = best_match(Matching(problem), np.random.default_rng(seed))[0].point
                 return problem.reference, close_loop(problem, problem.space.params(point))
 
-            return choose_crossover(estimate, trial, gains, demands.broken_by)
+            return choose_crossover(plant, trial, gains, demands.broken_by)
 
         choice = choose({})
         task, notes = task_at(choice.crossover, {}), [choice.why]
@@ -241,4 +241,4 @@ class IsoIDFRIT(Estimator):
         problem = task.problem
         clean = Matching(replace(problem, record=problem.plant.step_record(problem.horizon)))
         implied = clean.loss_of(loop.controller(clean.loop.circle.s))
-        yield from diagnostics.raw_loss_warnings(task.estimate, problem, loss, implied)
+        yield from diagnostics.raw_loss_warnings(task.plant, problem, loss, implied)

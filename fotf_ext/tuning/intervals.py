@@ -22,7 +22,7 @@ _BATCH = 10
 
 def error_bars(
     design: Design,
-    estimate: Plant,
+    plant: Plant,
     retune: Retune,
     level: float,
     resamples: int,
@@ -39,7 +39,7 @@ def error_bars(
             f"of {level:g}, not {shown(resamples)}"
         )
     seeds = rng.integers(2**63, size=resamples).tolist()
-    jobs = [(design, estimate, retune, seeds[k : k + _BATCH]) for k in range(0, resamples, _BATCH)]
+    jobs = [(design, plant, retune, seeds[k : k + _BATCH]) for k in range(0, resamples, _BATCH)]
     draws = np.concatenate(run_all(_draws, jobs, n_jobs, "Resampling"))
     # Order statistics stay right where some loops are unstable and their overshoot infinite.
     draws.sort(axis=0)
@@ -53,10 +53,10 @@ def error_bars(
     return table
 
 
-def _draws(design: Design, estimate: Plant, retune: Retune, seeds: list[int]) -> list[list[float]]:
+def _draws(design: Design, plant: Plant, retune: Retune, seeds: list[int]) -> list[list[float]]:
     rows = []
     for seed in seeds:
-        other = estimate._recorded.redraw(np.random.default_rng(seed))
+        other = plant._record.redraw(np.random.default_rng(seed))
         elsewhere = replace(design, _loop=replace(design._loop, plant=other._response(design.dt)))
         rows.append(list(_figures(elsewhere, retune(other)).values()))
     return rows

@@ -45,9 +45,9 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A problem, the estimate that it was made from, and what was assumed on the way."""
+    """A problem, the plant that it was made from, and what was assumed on the way."""
 
-    estimate: Plant
+    plant: Plant
     problem: Problem
     notes: tuple[str, ...]
     seed: int | None = None  # where the search has to repeat an earlier one

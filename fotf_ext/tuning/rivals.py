@@ -71,7 +71,7 @@ class _Classic(Estimator):
 
     def _warnings(self, task: Task, loop: SampledLoop, loss: float) -> Iterable[str]:
         missed = list(super()._warnings(task, loop, loss))
-        if missed and self.denoise != "auto" and not task.estimate._evidence.exact:
+        if missed and self.denoise != "auto" and not task.plant._evidence.exact:
             missed.append('Noise biases this method\'s loss. Try denoise="auto", or IsoIDFRIT.')
         return missed
 

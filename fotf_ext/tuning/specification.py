@@ -80,11 +80,11 @@ class Specification:
         given = self.crossover, self.rise_time, self.settling_time, self.reference
         return any(value is not None for value in given)
 
-    def delay(self, estimate: Plant) -> float:
+    def delay(self, plant: Plant) -> float:
         """The reference's dead time in seconds: a whole number of samples."""
-        dt = estimate._recorded.data.dt
+        dt = plant._record.data.dt
         if isinstance(self.dead_time, str):
-            return dt * round(estimate._response(estimate._recorded.data.dt).dead_time / dt)
+            return dt * round(plant._response(plant._record.data.dt).dead_time / dt)
         return dt * round((self.dead_time or 0.0) / dt)
 
     def at(self, crossover: float, delay: float) -> Reference:
