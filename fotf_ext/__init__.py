@@ -5,8 +5,7 @@ The names exported here and by `fotf_ext.rig` are public. Everything else is pri
 
 from fotf_ext.data import Experiment, TotalVariation, read_experiment
 from fotf_ext.deploy import RealTimeController, export_c
-from fotf_ext.design.design import Design
-from fotf_ext.design.storage import load_design
+from fotf_ext.design.design import Design, load_design
 from fotf_ext.identification.fractional.fit import ModelFit, fit_fotf
 from fotf_ext.identification.identify import identify
 from fotf_ext.plant.plant import Plant
@@ -30,8 +29,8 @@ from fotf_ext.systems import (
     fotf,
 )
 from fotf_ext.tuning.flat_phase.designer import FlatPhaseDesign, flat_phase_design
-from fotf_ext.tuning.idfrit import IsoIDFRIT
-from fotf_ext.tuning.rivals import FRIT, VRFT
+from fotf_ext.tuning.model_matching.frit_vrft import FRIT, VRFT
+from fotf_ext.tuning.model_matching.iso_idfrit import IsoIDFRIT
 from fotf_ext.tuning.sweeps import sweep
 
 __version__ = "0.1.0"

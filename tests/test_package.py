@@ -2,6 +2,8 @@
 
 import ast
 import inspect
+from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -20,19 +22,50 @@ MAY_IMPORT = {
     "tuning": {"systems", "data", "plant", "identification", "design"},
     "deploy": {"systems", "design"},
     "rig": {"systems", "data", "design", "deploy"},
+    "control": {"systems"},
     "report": {"systems", "data", "plant", "identification", "design", "tuning", "deploy"},
 }
 
 
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {module_name(path): path for path in (ROOT / "fotf_ext").rglob("*.py")}
+
+
+@cache
+def imports_of(module):
+    """The package's modules that one imports, also inside functions and for type checking."""
+    names = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            names.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            inner = (f"{node.module}.{alias.name}" for alias in node.names)
+            names.update(name if name in MODULES else node.module for name in inner)
+    return names & MODULES.keys()
+
+
+def folder_of(module):
+    return module.removeprefix("fotf_ext.").split(".")[0]
+
+
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_imports_flow_one_way(folder):
-    imported = set()
-    for path in (ROOT / "fotf_ext" / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("fotf_ext"):
-                inner = node.module.split(".")[1:2]
-                imported.update(inner or (alias.name for alias in node.names))
+    inside = [module for module in MODULES if folder_of(module) == folder]
+    imported = {folder_of(name) for module in inside for name in imports_of(module)}
     assert imported - {folder, "_support"} <= MAY_IMPORT[folder]
+
+
+def test_the_table_has_every_folder():
+    assert set(map(folder_of, MODULES)) <= {*MAY_IMPORT, "cli", "fotf_ext", "__main__"}
+
+
+def test_no_import_circle():
+    order = TopologicalSorter({module: imports_of(module) for module in MODULES}).static_order()
+    assert set(order) == set(MODULES)
 
 
 @pytest.mark.parametrize("package", [fo, rig])

@@ -10,7 +10,7 @@ import numpy as np
 from fotf_ext.cli import outputs
 from fotf_ext.data import Experiment
 from fotf_ext.systems import Oustaloup
-from fotf_ext.tuning.idfrit import IsoIDFRIT
+from fotf_ext.tuning.model_matching.iso_idfrit import IsoIDFRIT
 
 _DT, _SAMPLES = 0.01, 4001
 # Yonezawa, Yonezawa, Yahagi and Kajiwara (2025), doi 10.1109/TSMC.2025.3599208

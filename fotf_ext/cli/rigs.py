@@ -10,8 +10,7 @@ from typing import Any
 
 from fotf_ext import rig
 from fotf_ext._support.files import already_exists
-from fotf_ext.design.design import Design
-from fotf_ext.design.storage import load_design
+from fotf_ext.design.design import Design, load_design
 from fotf_ext.rig.ni import TERMINALS
 from fotf_ext.systems import fotf
 

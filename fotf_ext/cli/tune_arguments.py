@@ -6,7 +6,7 @@ from pathlib import Path
 from fotf_ext.data import Experiment, TotalVariation, read_experiment
 from fotf_ext.design.structures import BUILT_IN
 from fotf_ext.systems import Oustaloup
-from fotf_ext.tuning.idfrit import IsoIDFRIT
+from fotf_ext.tuning.model_matching.iso_idfrit import IsoIDFRIT
 
 _READING = "time input output reference dt time_unit u0 y0 at_rest window sheet decimal"
 _TUNING = (

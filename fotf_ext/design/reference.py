@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fotf_ext._support.arrays import Complex
-from fotf_ext.design.margins import margins_of
-from fotf_ext.design.nyquist import extra_poles, frequency_grid, trace
 from fotf_ext.design.powers import Powers
-from fotf_ext.systems import FOTF, Approximation
+from fotf_ext.systems import FOTF, Approximation, encirclements
+from fotf_ext.systems.frequency.sampled_margins import frequency_grid, margins_of, trace
 
 # Below this order, Bode's loop creeps to its set-point for hundreds of rise times.
 LOWEST_ORDER = 0.3
@@ -74,7 +73,7 @@ def require_stable(reference: Reference, dt: float, approximation: Approximation
     omega = frequency_grid(1e-6 * reference.crossover, dt, np.empty(0, dtype=complex))
     delay = float(max(loop.num_delays.max(), loop.den_delays.max()))
     _, values, resolved = trace(characteristic, omega, dt, delay)
-    if extra_poles(values) != 0 or (reference.phase_margin < 1e-6 and not resolved):
+    if encirclements(values) != 0 or (reference.phase_margin < 1e-6 and not resolved):
         raise ValueError(
             "the reference is unstable in closed loop, so no controller should follow it: "
             "give an open loop with a positive phase margin"

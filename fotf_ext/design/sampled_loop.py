@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
-from fotf_ext.design.loss import ClosedLoop
-from fotf_ext.design.margins import Margins, margins_of
-from fotf_ext.design.nyquist import extra_poles, frequency_grid, trace
+from fotf_ext.design.fictitious_reference import ClosedLoop
 from fotf_ext.design.powers import Powers
 from fotf_ext.plant.model import Response
-from fotf_ext.systems import FOTF, Approximation, SampledSystem, sample_controller
+from fotf_ext.systems import FOTF, Approximation, SampledSystem, encirclements, sample_controller
+from fotf_ext.systems.frequency.sampled_margins import Margins, frequency_grid, margins_of, trace
 
 # Rounding moves a double integrator's poles by about the square root of the precision.
 _INTEGRATOR_BLUR = 1e-6
@@ -82,7 +81,7 @@ class SampledLoop:
     @property
     def is_stable(self) -> bool:
         """By the Nyquist count alone, taking the plant's response to be exact."""
-        return bool(extra_poles(self.contour[1]) + self.plant.unstable_poles == 0)
+        return bool(encirclements(self.contour[1]) + self.plant.unstable_poles == 0)
 
     @cached_property
     def margins(self) -> Margins:

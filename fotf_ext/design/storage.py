@@ -11,8 +11,7 @@ import control
 import numpy as np
 
 from fotf_ext import systems
-from fotf_ext._support.files import write_atomically
-from fotf_ext.design.design import Design
+from fotf_ext.design.prediction import Prediction
 from fotf_ext.design.reference import Reference
 from fotf_ext.design.sampled_loop import Controller, SampledLoop
 from fotf_ext.plant.cascade import Cascade
@@ -25,31 +24,15 @@ _PLAIN = ("structure", "params", "stability", "stability_reason", "u0", "y0")
 Json = dict[str, Any]
 
 
-def save_design(design: Design, path: str | os.PathLike[str]) -> None:
+def encode_design(design: Prediction) -> bytes:
     content = _encode(design)
     document = {"format": FORMAT, "version": VERSION, **content, "sha256": _checksum(content)}
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
-    write_atomically(path, ("{\n  " + ",\n  ".join(lines) + "\n}\n").encode())
+    return ("{\n  " + ",\n  ".join(lines) + "\n}\n").encode()
 
 
-def load_design(path: str | os.PathLike[str]) -> Design:
-    """Read what `Design.save` wrote.
-
-    Parameters
-    ----------
-    path : str or path
-
-    Returns
-    -------
-    Design
-        With the same controller, bit for bit, and the same verdict and predictions. The record
-        is not stored, so its ``data`` is None.
-
-    Raises
-    ------
-    ValueError
-        If the file is no design, is damaged or edited, or comes from a newer release.
-    """
+def read_design(path: str | os.PathLike[str]) -> Json:
+    """The fields of the design that is saved in `path`."""
     document = _read(Path(path))
     version = document.pop("version", None)
     if type(version) is int and version > VERSION:
@@ -77,7 +60,9 @@ def _read(path: Path) -> Json:
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is damaged, or not a saved design: {error}") from None
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
-        raise ValueError(f"{path} is not a saved design: Design.save and tune --save write those")
+        raise ValueError(
+            f"{path} is not a saved design: Prediction.save and tune --save write those"
+        )
     return document
 
 
@@ -87,7 +72,7 @@ def _checksum(content: Json) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
 
-def _encode(design: Design) -> Json:
+def _encode(design: Prediction) -> Json:
     loop, reference, matrices = design._loop, design._reference, design.controller.to_ss()
     return {
         **{name: getattr(design, name) for name in _PLAIN},
@@ -113,7 +98,7 @@ def _encode(design: Design) -> Json:
     }
 
 
-def _decode(content: Json) -> Design:
+def _decode(content: Json) -> Json:
     dt, plant, reference = content["dt"], content["plant"], content["reference"]
     states = len(content["controller"]["A"])
     shapes = {"A": (states, states), "B": (states, 1), "C": (1, states), "D": (1, 1)}
@@ -125,7 +110,7 @@ def _decode(content: Json) -> Design:
     )
     sections = tuple(map(tuple, plant["sections"]))
     response = Cascade(sections, tuple(plant["weights"]), plant["delay"], dt)
-    return Design(
+    return dict(
         **{name: content[name] for name in _PLAIN},
         loss=np.inf if content["loss"] is None else content["loss"],
         warnings=tuple(content["warnings"]),

@@ -3,6 +3,8 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -35,6 +37,9 @@ class Structure(ABC):
     @abstractmethod
     def terms(self, params: Params) -> list[FOTF]:
         """What the controller is the sum of."""
+
+    def fotf(self, params: Params) -> FOTF:
+        return reduce(add, self.terms(params))
 
     def responses(self, batch: Batch, powers: Powers) -> Complex:
         """The sampled controllers' values, one row for each candidate."""

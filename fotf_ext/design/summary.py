@@ -1,22 +1,18 @@
 """A design as text, and as HTML."""
 
-from __future__ import annotations
-
-import textwrap
 from collections.abc import Iterable
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from fotf_ext.design.design import Design
+from fotf_ext._support.text import bulleted, table, wrapped
+from fotf_ext.design.prediction import Prediction
 
-_WIDTH = 96
 _UNITS = {"phase_margin": "°", "crossover": " rad/s", "overshoot": " %"}
 
 
-def shown_gains(design: Design) -> list[float]:
+def shown_gains(design: Prediction) -> list[float]:
     """The plant gains at which a design is shown."""
     return sorted({1.0, *(design.gain_range or (0.5, 1.5))})
 
@@ -27,13 +23,13 @@ def _overshoot_text(percent: float) -> str:
     return "undefined" if np.isnan(percent) else f"{percent:.1f} %"
 
 
-def parameter_figures(design: Design) -> list[tuple[str, str]]:
+def parameter_figures(design: Prediction) -> list[tuple[str, str]]:
     """Labels and values of what defines the controller."""
     rows = [("Structure", design.structure), ("Sample time", f"{design.dt:.6g} s")]
     return rows + [(name, f"{value:.6g}") for name, value in design.params.items()]
 
 
-def loop_figures(design: Design) -> list[tuple[str, str]]:
+def loop_figures(design: Prediction) -> list[tuple[str, str]]:
     """Labels and values, with units, of what the record predicts."""
     wanted, gains = design._reference, shown_gains(design)
     overshoots = [design.overshoot(gain) for gain in gains]
@@ -64,19 +60,18 @@ def interval_figures(intervals: Any) -> tuple[str, list[tuple[str, str]]]:
     return f"Error bars ({100 * intervals.attrs['level']:g} %)", rows
 
 
-def summarise(design: Design) -> str:
-    lines = _wrapped([f"Verdict: {design.stability}; {design.stability_reason}."], "")
-    if design.warnings:
-        lines += ["", "Warnings", *_wrapped(design.warnings, "  - ")]
-    lines += ["", "Controller"]
-    lines += [f"  {label:<17} {value}" for label, value in parameter_figures(design)]
-    lines += ["", "The loop, as the record predicts it"]
-    lines += [f"  {label:<18}{value}" for label, value in loop_figures(design)]
-    lines += ["", "Assumptions", *_wrapped(design.assumptions, "  - ")]
-    return "\n".join(lines)
+def summarise(design: Prediction) -> str:
+    parts = [
+        [wrapped(f"Verdict: {design.stability}; {design.stability_reason}.")],
+        bulleted("Warnings", design.warnings),
+        ["Controller", *table(parameter_figures(design))],
+        ["The loop, as the record predicts it", *table(loop_figures(design))],
+        bulleted("Assumptions", design.assumptions),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
-def summary_html(design: Design) -> str:
+def summary_html(design: Prediction) -> str:
     """For Jupyter, which brings its own style."""
     parts = [verdict_html(design), list_html("Warnings", design.warnings)]
     rows = [*parameter_figures(design), *loop_figures(design)]
@@ -84,7 +79,7 @@ def summary_html(design: Design) -> str:
     return f"<div>{''.join(parts)}</div>"
 
 
-def verdict_html(design: Design) -> str:
+def verdict_html(design: Prediction) -> str:
     stability, reason = escape(design.stability), escape(design.stability_reason)
     return f'<p class="verdict {stability}"><b>Verdict: {stability}</b>; {reason}.</p>'
 
@@ -100,11 +95,3 @@ def table_html(rows: Iterable[tuple[str, str]]) -> str:
         f"<th {left}>{escape(label)}</th><td {left}>{escape(text)}</td>" for label, text in rows
     )
     return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
-
-
-def _wrapped(sentences: Iterable[str], bullet: str) -> list[str]:
-    indent = " " * max(len(bullet), 2)
-    return [
-        textwrap.fill(sentence, _WIDTH, initial_indent=bullet, subsequent_indent=indent)
-        for sentence in sentences
-    ]

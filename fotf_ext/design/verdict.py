@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
-from fotf_ext.design.nyquist import extra_poles
 from fotf_ext.design.sampled_loop import SampledLoop
 from fotf_ext.plant.model import Model
 from fotf_ext.plant.plant import Plant
+from fotf_ext.systems import encirclements
 
 STABLE, UNSTABLE, UNDETERMINED = "stable", "unstable", "undetermined"
 
@@ -166,11 +166,11 @@ def _examine(plant: Plant, model: Model, loop: SampledLoop) -> _Finding:
         short = np.nan_to_num(_reach_to_one(size, np.hypot(along, abs(blur)), across))
         clearances = np.maximum(clearances, np.minimum(short[1:], short[:-1]))
     open_loop = loop.plant.unstable_poles
-    poles = abs(int(np.nan_to_num(extra_poles(values))) + open_loop)
+    poles = abs(int(np.nan_to_num(encirclements(values))) + open_loop)
     share = float(poles > 0)
     if clearances.min() < CERTAIN:
         draws = np.random.default_rng(0).standard_normal((_DRAWS, len(deviations)))
-        share = float(np.mean(extra_poles(values + draws @ deviations) + open_loop != 0))
+        share = float(np.mean(encirclements(values + draws @ deviations) + open_loop != 0))
     nearest = int(clearances.argmin())
     return _Finding(poles, float(clearances[nearest]), float(s[nearest].imag), share, resolved)
 

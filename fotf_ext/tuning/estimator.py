@@ -5,35 +5,36 @@ import inspect
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from fotf_ext._support.arrays import Real
 from fotf_ext._support.checks import optional_within, within
+from fotf_ext._support.warnings import DesignWarning, StabilityWarning
 from fotf_ext.data.checks import require_informative
 from fotf_ext.data.experiment import Experiment
 from fotf_ext.design.design import Design
-from fotf_ext.design.reference import Reference, require_stable
+from fotf_ext.design.reference import Reference
 from fotf_ext.design.sampled_loop import SampledLoop
 from fotf_ext.design.structures import Params, Pid, Structure, as_batch, make_structure
 from fotf_ext.design.verdict import STABLE
 from fotf_ext.identification.identify import identify
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import Oustaloup, SampledSystem, require_approximation
-from fotf_ext.tuning import diagnostics
-from fotf_ext.tuning.assessment import assess, close_loop
-from fotf_ext.tuning.clean_record import clean_record
-from fotf_ext.tuning.intervals import error_bars
-from fotf_ext.tuning.problem import Problem, Solution, Task
-from fotf_ext.tuning.space import checked_bounds
-from fotf_ext.tuning.specification import Specification, require_below_nyquist
-from fotf_ext.tuning.values import (
+from fotf_ext.tuning import assessment
+from fotf_ext.tuning.arguments import (
     checked_denoising,
     checked_params,
     checked_setpoint,
     random_generator,
 )
+from fotf_ext.tuning.assessment import assess, close_loop
+from fotf_ext.tuning.intervals import error_bars
+from fotf_ext.tuning.model_matching.specification import Specification, require_below_nyquist
+from fotf_ext.tuning.problem import Problem, Solution
+from fotf_ext.tuning.space import checked_bounds
 
 # The default band of the approximation, as factors on the crossover: that of the paper's Example 1.
 _BAND = (1e-4, 1e4)
@@ -52,7 +53,7 @@ class Estimator(ABC):
     denoise: Any
     random_state: Any
     tau: Any
-    _fitted: tuple[Task, Solution, Design] | None = None
+    _fitted: tuple[Problem, Solution, Design] | None = None
     _as_fitted: "Estimator"  # a copy, which later changes of the arguments leave alone
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
@@ -84,10 +85,10 @@ class Estimator(ABC):
         design = self._fit_quietly(data)
         for message in design.warnings:
             if message not in data.warnings:
-                warnings.warn(message, stacklevel=2)
+                warnings.warn(message, DesignWarning, stacklevel=2)
         if design.stability != STABLE:
             message = f"The verdict is {design.stability}: {design.stability_reason}."
-            warnings.warn(message, stacklevel=2)
+            warnings.warn(message, StabilityWarning, stacklevel=2)
         return self
 
     def evaluate(
@@ -109,21 +110,22 @@ class Estimator(ABC):
         """
         if self._fitted is None and params is not None and data is not None:
             self._check(data)
-            task, tuned = (
-                self._first_task(identify(data), random_generator(self.random_state)),
+            problem, tuned = (
+                self._problem(identify(data), random_generator(self.random_state)),
                 {},
             )
         else:
-            task, _, design = self._require_fitted()
+            problem, _, design = self._require_fitted()
             tuned = design.params
-            if data is not None and data is not task.plant._record.data:
-                task = self._task_on(identify(data), task.problem)
-        structure = task.problem.structure
+            if data is not None and data is not problem.plant._record.data:
+                require_below_nyquist(problem.reference.crossover, data.dt)
+                problem = replace(problem, plant=identify(data), notes=(), chosen=False)
+        structure = problem.structure
         params = checked_params({} if params is None else params, structure.names, tuned)
         if isinstance(structure, Pid):
             for order in params.keys() - set(structure.gains):
                 within(params[order], order, -1e-300, 4 + 1e-12)
-        return self._design(task, params)
+        return self._design(problem, params)
 
     def intervals(self, level: float = 0.9, resamples: int = 100, n_jobs: int | None = None) -> Any:
         """Error bars on the parameters, margins and overshoot, by resampling the record's noise.
@@ -145,10 +147,10 @@ class Estimator(ABC):
             the true plant: ``phase_margin`` (degrees), ``crossover`` (rad/s), ``gain_margin``,
             ``peak_sensitivity``, and ``overshoot`` (per cent) at 1 and at two more gains.
         """
-        task, _, design = self._require_fitted()
+        problem, _, design = self._require_fitted()
         rng = random_generator(self.random_state)
         retune = self._as_fitted._retune
-        return error_bars(design, task.plant, retune, level, resamples, n_jobs, rng)
+        return error_bars(design, problem.plant, retune, level, resamples, n_jobs, rng)
 
     @property
     def design_(self) -> Design:
@@ -207,8 +209,8 @@ class Estimator(ABC):
     def _setpoint(self) -> Any:
         return None
 
-    def _warnings(self, task: Task, loop: SampledLoop, loss: float) -> Iterable[str]:
-        return diagnostics.specification_warnings(loop.margins, task.problem.reference)
+    def _warnings(self, problem: Problem, loop: SampledLoop, loss: float) -> Iterable[str]:
+        return assessment.specification_warnings(loop.margins, problem.reference)
 
     def _check(self, data: Experiment) -> None:
         """Refuse bad arguments before any slow work."""
@@ -228,31 +230,31 @@ class Estimator(ABC):
         vars(self).pop("_as_fitted", None)
         self._check(data)
         rng = random_generator(self.random_state)
-        task = self._first_task(identify(data), rng)
-        rng = rng if task.seed is None else np.random.default_rng(task.seed)
-        space = task.problem.space
-        solution = self._solve(task.problem, rng) if space.free else Solution(np.empty(0), ())
-        bounded = diagnostics.bound_warnings(space, solution.point)
+        problem = self._problem(identify(data), rng)
+        rng = rng if problem.seed is None else np.random.default_rng(problem.seed)
+        space = problem.space
+        solution = self._solve(problem, rng) if space.free else Solution(np.empty(0), ())
+        bounded = assessment.bound_warnings(space, solution.point)
         params = space.params(solution.point)
         # The order of an absent term is arbitrary, and must not depend on the seed.
         params |= {
             name: float(np.clip(1, *space.bounds[name])) for name in space.idle_orders(params)
         }
-        design = self._design(task, params, solution.notes, bounded)
-        self._fitted = task, solution, design
+        design = self._design(problem, params, solution.notes, bounded)
+        self._fitted = problem, solution, design
         self._as_fitted = copy.copy(self)
         return design
 
     def _retune(self, plant: Plant) -> dict[str, float]:
         """The optimum next to the tuned one, for a record that differs only in its noise."""
-        task, _, design = self._require_fitted()
-        problem = self._task_on(plant, task.problem).problem
+        problem, _, design = self._require_fitted()
+        problem = replace(problem, plant=plant)
         if not problem.space.free:
             return design.params
         start = problem.space.points(as_batch(design.params))[0]
         return problem.space.params(self._solve_near(problem, start))
 
-    def _require_fitted(self) -> tuple[Task, Solution, Design]:
+    def _require_fitted(self) -> tuple[Problem, Solution, Design]:
         if self._fitted is None:
             raise NotFittedError(f"this {type(self).__name__} is not fitted yet: call fit(data)")
         return self._fitted
@@ -263,17 +265,15 @@ class Estimator(ABC):
             self.structure, tuple(checked_bounds(self.bounds)), dt if tau is None else tau
         )
 
-    def _first_task(self, plant: Plant, rng: np.random.Generator) -> Task:
+    def _problem(self, plant: Plant, rng: np.random.Generator) -> Problem:
         specification = self._specification()
         if not specification.sets_speed:
             raise ValueError(f"{type(self).__name__} needs a crossover in rad/s, or a reference")
-        return self._task(
-            plant,
-            specification.resolve(plant._record.data.dt, specification.delay(plant)),
-        )
+        reference = specification.resolve(plant._record.data.dt, specification.delay(plant))
+        return self._problem_for(plant, reference)
 
-    def _task(self, plant: Plant, reference: Reference) -> Task:
-        crossover = reference.crossover
+    def _problem_for(self, plant: Plant, reference: Reference) -> Problem:
+        crossover, data = reference.crossover, plant._record.data
         approximation = self.approximation or Oustaloup(
             5, (crossover * _BAND[0], crossover * _BAND[1])
         )
@@ -283,47 +283,17 @@ class Estimator(ABC):
                 f"the approximation's band, {low:g} to {high:g} rad/s, misses the crossover of "
                 f"{crossover:.4g} rad/s: widen it, or leave approximation out"
             )
-        structure, bounds = self._structure(plant._record.data.dt), checked_bounds(self.bounds)
-        return self._task_with(plant, structure, bounds, reference, approximation)
-
-    def _task_on(self, plant: Plant, earlier: Problem) -> Task:
-        """The same aim and controller family, on another record."""
-        require_below_nyquist(earlier.reference.crossover, plant._record.data.dt)
-        return self._task_with(
-            plant, earlier.structure, earlier.bounds, earlier.reference, earlier.approximation
-        )
-
-    def _task_with(
-        self,
-        plant: Plant,
-        structure: Structure,
-        bounds: Any,
-        reference: Reference,
-        approximation: Any,
-    ) -> Task:
-        require_stable(reference, plant._record.data.dt, approximation)
-        setpoint = checked_setpoint(self._setpoint(), len(plant._record.data))
-        length = None if setpoint is None else len(setpoint)
-        record, note = clean_record(plant, self.denoise, reference.crossover, length)
-        setpoint = None if setpoint is None else setpoint[: len(record[0])]
-        problem = Problem(
-            structure,
-            bounds,
-            reference,
-            approximation,
-            plant._response(plant._record.data.dt),
-            record,
-            setpoint,
-        )
-        return Task(plant, problem, (note,))
+        structure, bounds = self._structure(data.dt), checked_bounds(self.bounds)
+        setpoint = checked_setpoint(self._setpoint(), len(data))
+        return Problem(plant, structure, bounds, reference, approximation, self.denoise, setpoint)
 
     def _design(
         self,
-        task: Task,
+        problem: Problem,
         params: dict[str, float],
         notes: Iterable[str] = (),
         more: Iterable[str] = (),
     ) -> Design:
-        loop, loss = close_loop(task.problem, params), self._loss(task.problem, params)
-        own = (*self._warnings(task, loop, loss), *more)
-        return assess(task, params, loop, loss, self._gain_range(), own, notes)
+        loop, loss = close_loop(problem, params), self._loss(problem, params)
+        own = (*self._warnings(problem, loop, loss), *more)
+        return assess(problem, params, loop, loss, self._gain_range(), own, notes)

@@ -11,6 +11,7 @@ import numpy as np
 
 from fotf_ext._support.checks import shown
 from fotf_ext._support.parallel import run_all
+from fotf_ext._support.warnings import DesignWarning
 from fotf_ext.data import Experiment, read_experiment
 from fotf_ext.design.design import Design
 from fotf_ext.design.summary import shown_gains
@@ -82,7 +83,11 @@ def sweep(
     first = ["log", *grid, *_RESULTS]
     params = dict.fromkeys(name for row in rows for name in row if name not in (*first, *_LAST))
     if failed := sum(result["design"] is None for result in results):
-        warnings.warn(f"{failed} of {len(rows)} fits failed: see the column error", stacklevel=2)
+        warnings.warn(
+            f"{failed} of {len(rows)} fits failed: see the column error",
+            DesignWarning,
+            stacklevel=2,
+        )
     return pd.DataFrame(rows, columns=[*first, *params, *_LAST])
 
 

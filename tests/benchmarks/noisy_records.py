@@ -12,7 +12,7 @@ import truth
 from plants import PLANTS, RECORDS, SAMPLES, random_plant
 
 import fotf_ext as fo
-from fotf_ext.tuning.matching import Matching
+from fotf_ext.tuning.model_matching.loss import MatchingLoss
 from fotf_ext.tuning.problem import Solution
 from fotf_ext.tuning.search import cost_at
 from fotf_ext.tuning.swarm import fly
@@ -32,7 +32,7 @@ class Published(fo.IsoIDFRIT):
     """
 
     def _solve(self, problem, rng):
-        matching = Matching(problem)
+        matching = MatchingLoss(problem)
 
         def losses(points):
             return np.log([min(cost_at(matching, point), 1e300) for point in points])

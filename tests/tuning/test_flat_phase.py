@@ -182,11 +182,11 @@ def test_data_and_model_agree_on_what_is_stable(seed):
     ("changes", "message"),
     [
         ({"structure": "pi"}, "structure must be one of"),
-        ({"phase_margin": 180}, "between 0 and 180 degrees"),
+        ({"phase_margin": 180}, "above 0 and below 180 degrees"),
         ({"crossover": 0}, "above 0 rad/s"),
         ({"crossover": np.nan}, "finite number"),
         ({"lam": 1}, "only in a fopid"),
-        ({"structure": "fopid", "mu": 2}, "mu must be between 0 and 2"),
+        ({"structure": "fopid", "mu": 2}, "mu must be above 0 and below 2"),
         ({"tau": -1}, "tau must be"),
         ({"plant": None}, "must be an FOTF"),
         ({"plant": "0"}, "plant is zero"),

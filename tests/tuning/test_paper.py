@@ -10,6 +10,7 @@ from paper import EXAMPLE_1, EXAMPLE_2, PUBLISHED, departures
 from scipy.linalg import solve_triangular, toeplitz
 
 import fotf_ext as fo
+from fotf_ext.design.fictitious_reference import loss
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -32,10 +33,10 @@ def test_matches_the_published_table(case, seed):
     assert margins < 1e-3
 
 
-@pytest.mark.parametrize(("example", "loss"), [(EXAMPLE_1, 988.20), (EXAMPLE_2, 3.8646)])
-def test_loss_of_the_first_controller(example, loss):
+@pytest.mark.parametrize(("example", "published"), [(EXAMPLE_1, 988.20), (EXAMPLE_2, 3.8646)])
+def test_loss_of_the_first_controller(example, published):
     design = example.estimator("pi").evaluate({"kp": 1, "ki": 0}, example.data)
-    assert design.loss == pytest.approx(loss, rel=1e-3)
+    assert design.loss == pytest.approx(published, rel=1e-3)
 
 
 @pytest.mark.parametrize("case", ["Example 1, FO-PID", "Example 2, FO-PI"])
@@ -63,6 +64,8 @@ def test_loss_is_the_toeplitz_formula_and_the_simulated_error(name, denoise):
     assert design.loss == pytest.approx(simulated, rel=1e-5)
     if name != "very unstable":  # whose inverse is unstable too, which ruins the literal solve
         assert design.loss == pytest.approx(literal, rel=1e-5)
+        printed = loss(data.u, data.y, controller, np.diff(wanted, prepend=0), np.ones(count))
+        assert printed == pytest.approx(literal, rel=1e-5)
     stable = truth.is_stable(SHORT.plant, design.controller)
     assert stable == ("unstable" not in name)
     assert design.stability == ("stable" if stable else "unstable")

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum
 
 import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.design.structures import Pid
 from fotf_ext.plant.models import Plant, pass_nyquist
-from fotf_ext.systems import FOTF
 from fotf_ext.tuning.flat_phase.conditions import (
     DERIVATIVE,
     INTEGRAL,
@@ -16,20 +17,18 @@ from fotf_ext.tuning.flat_phase.conditions import (
     of_one_sign,
 )
 
-PARAMETERS = {
-    "fopi": ("kp", "ki", "lam"),
-    "fopd": ("kp", "kd", "mu"),
-    "pid": ("kp", "ki", "kd"),
-    "fopid": ("kp", "ki", "lam", "kd", "mu"),
-}
 GAIN_RANGE = 1.5  # the change of the plant's gain, either way, that a design should survive
 _ORDERS = np.arange(2, 39) / 20
 _TRIED = 4  # candidates whose stability is confirmed, from the best and from the rest
 _MOST_FREQUENCIES = 3000
 
 
+class Obstacle(Enum):
+    SIGNS, UNSTABLE, HIGH_GAIN = range(3)
+
+
 class NoSolutionError(Exception):
-    """The reason is "signs", "unstable" or "high gain"."""
+    """Its argument is an `Obstacle`."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,10 @@ class Request:
     mu: float | None
     tau: float
 
+    @property
+    def pid(self) -> Pid:
+        return Pid(self.structure, self.tau)
+
 
 def best_controller(plant: Plant, request: Request, crossover: float) -> dict[str, float]:
     """The parameters of the best stable solution."""
@@ -50,7 +53,7 @@ def best_controller(plant: Plant, request: Request, crossover: float) -> dict[st
     conditions = Conditions(needed / abs(needed), -local.slope, request.tau, crossover)
     lam, mu, gains = _solutions(conditions, request)
     if not len(gains):
-        raise NoSolutionError("signs")
+        raise NoSolutionError(Obstacle.SIGNS)
     gains = abs(needed) * np.where(abs(gains) < NEGLIGIBLE, 0, gains)
     omega, values = plant.around(crossover)
     stride = -(-len(omega) // _MOST_FREQUENCIES)
@@ -61,7 +64,7 @@ def best_controller(plant: Plant, request: Request, crossover: float) -> dict[st
     loops = (gains[:, :1] + gains[:, 1:2] * integral + gains[:, 2:] * derivative) * values
     falls = abs(loops[:, -1]) < 1
     if not falls.any():
-        raise NoSolutionError("high gain")
+        raise NoSolutionError(Obstacle.HIGH_GAIN)
     signs = np.sign(gains.sum(axis=1))
     kept = np.flatnonzero(falls & pass_nyquist(plant, omega, values, loops, signs))
     ranked = kept[_ranked(s, loops[kept], request.phase_margin)]
@@ -70,21 +73,10 @@ def best_controller(plant: Plant, request: Request, crossover: float) -> dict[st
         found = {"kp": kp, "ki": ki, "kd": kd}
         found["lam"] = lam[i] if ki else request.lam or 1
         found["mu"] = mu[i] if kd else request.mu or 1
-        params = {name: float(found[name]) for name in PARAMETERS[request.structure]}
-        if plant.confirms(controller_of(params, request.tau)):
+        params = {name: float(found[name]) for name in request.pid.names}
+        if plant.confirms(request.pid.fotf(params)):
             return params
-    raise NoSolutionError("unstable")
-
-
-def controller_of(params: dict[str, float], tau: float) -> FOTF:
-    """kp + ki/s^lam + kd·s^mu/(1 + tau·s^mu)."""
-    lam, mu = params.get("lam", 1), params.get("mu", 1)
-    controller = FOTF([params["kp"]], [0], [1], [0])
-    if params.get("ki"):
-        controller = controller + FOTF([params["ki"]], [0], [1], [lam])
-    if params.get("kd"):
-        controller = controller + FOTF([params["kd"]], [mu], [tau, 1], [mu, 0])
-    return controller
+    raise NoSolutionError(Obstacle.UNSTABLE)
 
 
 def _solutions(conditions: Conditions, request: Request) -> tuple[Real, Real, Real]:

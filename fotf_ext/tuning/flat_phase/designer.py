@@ -6,20 +6,21 @@ from warnings import warn
 
 import numpy as np
 
-from fotf_ext._support.checks import as_number, shown
+from fotf_ext._support.checks import as_number, shown, within
+from fotf_ext._support.warnings import DesignWarning
 from fotf_ext.plant.models import Measured, Plant, as_plant, low_frequency_phase
 from fotf_ext.systems import FOTF
 from fotf_ext.tuning.flat_phase.candidates import (
     GAIN_RANGE,
-    PARAMETERS,
     NoSolutionError,
+    Obstacle,
     Request,
     best_controller,
-    controller_of,
     crosses_again,
     gain_margin,
 )
 
+_STRUCTURES = ("fopi", "fopd", "pid", "fopid")
 _PER_DECADE = np.degrees(np.log(10))
 _DOUBTFUL_SLOPE = 10.0  # degrees a decade
 _OTHER_CROSSOVERS = [x**sign for x in (1.25, 1.6, 2, 3, 5, 10, 30, 100, 1000) for sign in (-1, 1)]
@@ -87,7 +88,7 @@ def flat_phase_design(
         reason and, if one is found, a crossover that has a solution.
     """
     request = _checked_request(structure, phase_margin, lam, mu, tau)
-    crossover = _between(crossover, "crossover", 0, np.inf, " rad/s")
+    crossover = within(crossover, "crossover", 0, np.inf, "rad/s")
     model = as_plant(plant)
     low, high = model.band
     if not low < crossover < high:
@@ -100,44 +101,36 @@ def flat_phase_design(
         params = best_controller(model, request, crossover)
     except NoSolutionError as error:
         raise ValueError(
-            f"no solution: {_why_not(model, request, crossover, str(error))}. "
+            f"no solution: {_why_not(model, request, crossover, error.args[0])}. "
             f"{_remedy(model, request, crossover)}"
         ) from None
-    controller = controller_of(params, request.tau)
+    controller = request.pid.fotf(params)
     doubts = _doubts(model, controller, crossover)
     for doubt in doubts:
-        warn(doubt, stacklevel=2)
+        warn(doubt, DesignWarning, stacklevel=2)
     return FlatPhaseDesign(params, controller, doubts)
 
 
 def _checked_request(structure: Any, phase_margin: Any, lam: Any, mu: Any, tau: Any) -> Request:
     name = structure.lower().replace("-", "") if isinstance(structure, str) else None
-    if name is None or name not in PARAMETERS:
+    if name is None or name not in _STRUCTURES:
         raise ValueError(
-            f"structure must be one of {', '.join(PARAMETERS)}, which have enough parameters for "
+            f"structure must be one of {', '.join(_STRUCTURES)}, which have enough parameters for "
             f"the three conditions, not {shown(structure)}"
         )
     if name != "fopid" and (lam is not None or mu is not None):
         raise ValueError(f"lam and mu can be held only in a fopid: a {name} has no order to spare")
     lam, mu = (
-        1.0 if name == "pid" else None if order is None else _between(order, label, 0, 2)
+        1.0 if name == "pid" else None if order is None else within(order, label, 0, 2)
         for label, order in (("lam", lam), ("mu", mu))
     )
     if as_number(tau, "tau") < 0:
         raise ValueError(f"tau must be 0 or more, not {shown(tau)}")
-    margin = _between(phase_margin, "phase_margin", 0, 180, " degrees")
+    margin = within(phase_margin, "phase_margin", 0, 180, "degrees")
     return Request(name, margin, lam, mu, float(tau))
 
 
-def _between(value: Any, name: str, low: float, high: float, unit: str = "") -> float:
-    number = as_number(value, name)
-    if not low < number < high:
-        wanted = f"between {low:g} and {high:g}" if high < np.inf else f"above {low:g}"
-        raise ValueError(f"{name} must be {wanted}{unit}, not {number:g}")
-    return number
-
-
-def _why_not(plant: Plant, request: Request, crossover: float, reason: str) -> str:
+def _why_not(plant: Plant, request: Request, crossover: float, reason: Obstacle) -> str:
     local, name = plant.local(crossover), request.structure
     omega, values = plant.around(crossover)
     phase = np.degrees(np.interp(crossover, omega, low_frequency_phase(omega, values)[1]))
@@ -149,18 +142,18 @@ def _why_not(plant: Plant, request: Request, crossover: float, reason: str) -> s
     )
     if (name == "fopi" and lead > 0) or (name == "fopd" and lead < 0) or abs(lead) >= 180:
         return f"{needs}, which a {name} cannot give"
-    if reason == "signs" and local.slope > 0:
+    if reason is Obstacle.SIGNS and local.slope > 0:
         return (
             f"at {crossover:g} rad/s the plant's phase rises by {local.slope * _PER_DECADE:.3g}° "
             f"a decade, and a {name} can only level a phase that falls"
         )
-    if reason == "signs":
+    if reason is Obstacle.SIGNS:
         return (
             f"{needs} and a rise of {-local.slope * _PER_DECADE:.3g}° a decade, "
             f"which no such {name} with gains of one sign gives"
         )
     meets = f"a {name} can meet the three conditions at {crossover:g} rad/s, but"
-    if reason == "unstable":
+    if reason is Obstacle.UNSTABLE:
         return f"{meets} the loop is then unstable"
     if isinstance(plant, Measured):
         return f"{meets} the loop's gain is then above 1 where the data end, so it may be unstable"
@@ -173,7 +166,7 @@ def _remedy(plant: Plant, request: Request, crossover: float) -> str:
         try:
             if plant.band[0] < other < plant.band[1]:
                 params = best_controller(plant, request, other)
-                if not _flaws(plant, controller_of(params, request.tau), other):
+                if not _flaws(plant, request.pid.fotf(params), other):
                     return f"A crossover of {other:g} rad/s has one"
         except (NoSolutionError, ValueError):
             continue

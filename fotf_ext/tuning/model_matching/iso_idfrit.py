@@ -14,16 +14,16 @@ from fotf_ext.design.sampled_loop import SampledLoop
 from fotf_ext.design.structures import Params, StructureFunction, as_batch
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import FOTF, Approximation
-from fotf_ext.tuning import diagnostics
+from fotf_ext.tuning import assessment
 from fotf_ext.tuning.assessment import close_loop
-from fotf_ext.tuning.crossover_choice import Choice, choose_crossover
 from fotf_ext.tuning.estimator import Estimator
-from fotf_ext.tuning.matching import Matching, best_match
-from fotf_ext.tuning.problem import Problem, Solution, Task
+from fotf_ext.tuning.model_matching.constraints import Demands, shape
+from fotf_ext.tuning.model_matching.crossover import Choice, choose_crossover
+from fotf_ext.tuning.model_matching.loss import MatchingLoss, best_match
+from fotf_ext.tuning.model_matching.specification import Specification
+from fotf_ext.tuning.problem import Problem, Solution
 from fotf_ext.tuning.search import polish
-from fotf_ext.tuning.shaping import Demands, shape
 from fotf_ext.tuning.space import Bounds
-from fotf_ext.tuning.specification import Specification
 
 # A chosen crossover must leave the loop stable over these gains at least.
 _DRIFT = (0.5, 1.5)
@@ -161,10 +161,10 @@ class IsoIDFRIT(Estimator):
     def _setpoint(self) -> ArrayLike | None:
         return self.setpoint
 
-    def _first_task(self, plant: Plant, rng: np.random.Generator) -> Task:
+    def _problem(self, plant: Plant, rng: np.random.Generator) -> Problem:
         specification, demands = self._specification(), self._demands()
         if specification.sets_speed:
-            return super()._first_task(plant, rng)
+            return super()._problem(plant, rng)
         if specification.dead_time is None:
             specification = replace(specification, dead_time="auto")
         delay = specification.delay(plant)
@@ -174,34 +174,33 @@ class IsoIDFRIT(Estimator):
         low, high = demands.gain_range or _DRIFT
         gains = min(low, _DRIFT[0]), max(high, _DRIFT[1])
 
-        def task_at(crossover: float, fixed: Bounds) -> Task:
-            task = self._task(plant, specification.at(crossover, delay))
-            problem = replace(task.problem, bounds={**task.problem.bounds, **fixed})
-            return replace(task, problem=problem, seed=seed, chosen=True)
+        def problem_at(crossover: float, fixed: Bounds) -> Problem:
+            problem = self._problem_for(plant, specification.at(crossover, delay))
+            return replace(problem, bounds={**problem.bounds, **fixed}, seed=seed, chosen=True)
 
         def choose(fixed: Bounds) -> Choice:
             def trial(crossover: float) -> tuple[Reference, SampledLoop]:
-                problem = task_at(crossover, fixed).problem
-                point = best_match(Matching(problem), np.random.default_rng(seed))[0].point
+                problem = problem_at(crossover, fixed)
+                point = best_match(MatchingLoss(problem), np.random.default_rng(seed))[0].point
                 return problem.reference, close_loop(problem, problem.space.params(point))
 
             return choose_crossover(plant, trial, gains, demands.broken_by)
 
         choice = choose({})
-        task, notes = task_at(choice.crossover, {}), [choice.why]
-        optional = {"ki", "kd"} <= set(task.problem.structure.gains) - set(task.problem.bounds)
+        problem, notes = problem_at(choice.crossover, {}), [choice.why]
+        optional = {"ki", "kd"} <= set(problem.structure.gains) - set(problem.bounds)
         if choice.lacks_proof_above and optional:
             # A derivative raises the gain where the record knows least.
             other = choose(_NO_DERIVATIVE)
             if other.proven and (other.crossover > 1.5 * choice.crossover or not choice.proven):
-                task, notes = (
-                    task_at(other.crossover, _NO_DERIVATIVE),
+                problem, notes = (
+                    problem_at(other.crossover, _NO_DERIVATIVE),
                     [_WHY_NO_DERIVATIVE, other.why],
                 )
-        return replace(task, notes=(*task.notes, *notes))
+        return replace(problem, notes=tuple(notes))
 
     def _solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
-        matching, demands = Matching(problem), self._demands()
+        matching, demands = MatchingLoss(problem), self._demands()
         outcome, history = best_match(matching, rng)
         if not (demands.gain_range or demands.limits):
             return Solution(outcome.point, history)
@@ -211,7 +210,7 @@ class IsoIDFRIT(Estimator):
         return Solution(point, history, tuple(notes))
 
     def _solve_near(self, problem: Problem, start: Real) -> Real:
-        matching, demands = Matching(problem), self._demands()
+        matching, demands = MatchingLoss(problem), self._demands()
         outcome = polish(matching, start, tolerance=1e-6)
         if demands.gain_range or demands.limits:
             with suppress(ValueError):  # this draw's nearest controller is then the plain optimum
@@ -219,11 +218,11 @@ class IsoIDFRIT(Estimator):
         return outcome.point
 
     def _loss(self, problem: Problem, params: Params) -> float:
-        return Matching(problem).loss(as_batch(params))
+        return MatchingLoss(problem).loss(as_batch(params))
 
-    def _warnings(self, task: Task, loop: SampledLoop, loss: float) -> Iterable[str]:
-        demands, missed = self._demands(), list(super()._warnings(task, loop, loss))
-        if task.chosen and self.phase_margin is self.overshoot is None:
+    def _warnings(self, problem: Problem, loop: SampledLoop, loss: float) -> Iterable[str]:
+        demands, missed = self._demands(), list(super()._warnings(problem, loop, loss))
+        if problem.chosen and self.phase_margin is self.overshoot is None:
             # Nothing was asked for, so only a poor loop is worth a warning.
             missed = [] if loop.margins.phase_margin >= _SOUND_MARGIN else missed
         yield from missed
@@ -235,10 +234,11 @@ class IsoIDFRIT(Estimator):
                 f"{' and '.join(binding)} binds. Raise it, or ask for a lower crossover."
             )
         if self.denoise != "auto":
-            yield from self._raw_record_warnings(task, loop, loss)
+            yield from self._raw_record_warnings(problem, loop, loss)
 
-    def _raw_record_warnings(self, task: Task, loop: SampledLoop, loss: float) -> Iterator[str]:
-        problem = task.problem
-        clean = Matching(replace(problem, record=problem.plant.step_record(problem.horizon)))
+    def _raw_record_warnings(
+        self, problem: Problem, loop: SampledLoop, loss: float
+    ) -> Iterator[str]:
+        clean = MatchingLoss(problem, problem.response.step_record(problem.horizon))
         implied = clean.loss_of(loop.controller(clean.loop.circle.s))
-        yield from diagnostics.raw_loss_warnings(task.plant, problem, loss, implied)
+        yield from assessment.raw_loss_warnings(problem.plant, problem, loss, implied)

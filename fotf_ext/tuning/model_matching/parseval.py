@@ -12,18 +12,19 @@ from scipy import fft
 from scipy.optimize import nnls
 
 from fotf_ext._support.arrays import Real
-from fotf_ext.design.nyquist import extra_poles, frequency_grid
 from fotf_ext.design.powers import Powers
+from fotf_ext.systems import encirclements
+from fotf_ext.systems.frequency.sampled_margins import frequency_grid
 from fotf_ext.tuning.problem import Problem
 
 UNSTABLE = 1e12
 
 
-class Surrogate:
+class ParsevalLoss:
     """`endless` looks far beyond the record's end, and so sees the slowest instabilities too."""
 
     def __init__(self, problem: Problem, endless: bool = False) -> None:
-        plant, dt = problem.plant, problem.dt
+        plant, dt = problem.response, problem.dt
         self._space = problem.space
         decay = max(0.7 / (problem.horizon * dt), 1e-3 * problem.reference.crossover)
         if endless:
@@ -50,7 +51,7 @@ class Surrogate:
         with np.errstate(all="ignore"):
             residuals = (self._weight * (1 / (1 + loop) - self._wanted)).view(float)
             cost = np.einsum("ij,ij->i", residuals, residuals)
-            poles = abs(extra_poles(loop) + self._unstable_poles)
+            poles = abs(encirclements(loop) + self._unstable_poles)
             poles += (abs(loop[:, self._unresolved]) > 0.9).any(axis=1)
             # Ranked, so that a swarm that starts among unstable loops is led out.
             penalty = UNSTABLE * (poles + np.log1p(np.median(abs(loop), axis=1)))

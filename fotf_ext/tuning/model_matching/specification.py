@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 from fotf_ext._support.arrays import Real
 from fotf_ext._support.checks import optional_within
+from fotf_ext._support.series import Circle
 from fotf_ext.design.reference import (
     LOWEST_ORDER,
     Reference,
@@ -14,7 +15,6 @@ from fotf_ext.design.reference import (
     from_open_loop,
     ideal_order,
 )
-from fotf_ext.design.series import Circle
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import FOTF, fotf
 

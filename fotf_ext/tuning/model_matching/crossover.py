@@ -11,7 +11,7 @@ from fotf_ext.design.reference import Reference
 from fotf_ext.design.sampled_loop import SampledLoop
 from fotf_ext.design.verdict import STABLE, UNSTABLE, judge_over
 from fotf_ext.plant.plant import Plant
-from fotf_ext.tuning.diagnostics import (
+from fotf_ext.tuning.assessment import (
     CROSSOVER_TOLERANCE,
     MOST_RELATIVE_ERROR,
     PHASE_TOLERANCE,
@@ -86,6 +86,7 @@ def choose_crossover(
 
 def _fastest_sound(plant: Plant, examine: Callable[[float], _Finding]) -> Choice:
     top, objection = _fastest_informed(plant)
+    above = _Finding(_Grade.IMPOSSIBLE, objection)
     found = _descend(examine, top, min(1 / plant._evidence.duration, top / 30))
     best = min(finding.grade for finding in found.values())
     if best != _Grade.SOUND:
@@ -93,15 +94,15 @@ def _fastest_sound(plant: Plant, examine: Callable[[float], _Finding]) -> Choice
     crossover = max(omega for omega, finding in found.items() if finding.grade == best)
     if crossover < top:
         too_fast = min(omega for omega in found if omega > crossover)
-        objection = found[too_fast].objection
+        above = found[too_fast]
         for _ in range(_BISECTIONS):
             middle = float(np.sqrt(crossover * too_fast))
             if (finding := examine(middle)).grade > best:
-                too_fast, objection = middle, finding.objection
+                too_fast, above = middle, finding
             else:
                 crossover = middle
-    why = f"was chosen as the fastest sound one: above it, {objection}"
-    return Choice(crossover, why, proven=True, lacks_proof_above=objection.startswith(_UNPROVEN))
+    why = f"was chosen as the fastest sound one: above it, {above.objection}"
+    return Choice(crossover, why, proven=True, lacks_proof_above=above.grade == _Grade.UNPROVEN)
 
 
 def _descend(

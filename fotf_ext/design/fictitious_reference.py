@@ -1,11 +1,30 @@
-"""The Iso-IDFRIT loss, on the samples of one record."""
+"""The paper's loss: three equations as they are printed, and their fast form.
+
+Signals start from rest, and a system is given by its impulse response.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
-from fotf_ext.design.series import Circle, convolve, increments, reciprocal
+from fotf_ext._support.series import Circle, convolve, deconvolve, increments, reciprocal
+
+
+def fictitious_reference(u: Real, y: Real, controller: Real) -> Real:
+    """The set-point for which `controller` would have given the record (u, y)."""
+    return deconvolve(u, controller) + y
+
+
+def closed_loop_impulse(u: Real, y: Real, controller: Real) -> Real:
+    """The impulse response t from set-point to output that `controller` would give."""
+    return deconvolve(y, fictitious_reference(u, y, controller))
+
+
+def loss(u: Real, y: Real, controller: Real, reference_model: Real, setpoint: Real) -> float:
+    """J = ‖r ∗ (t − m)‖², for the set-point r and the reference model m."""
+    error = convolve(setpoint, closed_loop_impulse(u, y, controller) - reference_model)
+    return float(error @ error)
 
 
 class ClosedLoop:

@@ -3,20 +3,20 @@
 import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
-from fotf_ext.design.loss import ClosedLoop
+from fotf_ext.design.fictitious_reference import ClosedLoop
 from fotf_ext.design.powers import Powers
 from fotf_ext.design.structures import Batch
+from fotf_ext.tuning.model_matching.parseval import UNSTABLE, ParsevalLoss
 from fotf_ext.tuning.problem import Problem
 from fotf_ext.tuning.search import Outcome, cost_at, explore, nudged, polish
-from fotf_ext.tuning.surrogate import UNSTABLE, Surrogate
 
 
-class Matching:
+class MatchingLoss:
     """Residuals r ∗ (t − m): the loop's answer to the set-point, less the reference's."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, record: tuple[Real, Real] | None = None) -> None:
         self.problem = problem
-        self.loop = ClosedLoop(*problem.record, problem.dt, problem.setpoint)
+        self.loop = ClosedLoop(*(record or problem.record), problem.dt, problem.setpoint)
         circle = self.loop.circle
         self.powers = Powers(circle.s, problem.dt, problem.approximation)
         sensitivity = 1 - problem.reference.closed(self.powers)
@@ -56,18 +56,20 @@ class Matching:
         return self._last[1:]
 
 
-def best_match(matching: Matching, rng: np.random.Generator) -> tuple[Outcome, tuple[float, ...]]:
+def best_match(
+    matching: MatchingLoss, rng: np.random.Generator
+) -> tuple[Outcome, tuple[float, ...]]:
     """The lowest loss that a stable loop reaches, and the history of the search."""
     if not matching.problem.space.free:
         return Outcome(np.empty(0), cost_at(matching, np.empty(0))), ()
-    surrogate = Surrogate(matching.problem)
+    surrogate = ParsevalLoss(matching.problem)
     starts, history = explore(surrogate, surrogate.guesses(), rng)
     outcomes = [polish(matching, start) for start in starts]
     # A finite record's loss can fall on the way to a slow instability: then keep the start.
     outcomes += [Outcome(starts[0], cost_at(matching, starts[0]))]
     unstable = surrogate(np.array([outcome.point for outcome in outcomes]))[1] >= UNSTABLE
     best = min(zip(unstable, outcomes, strict=True), key=lambda pair: (pair[0], pair[1].cost))[1]
-    endless = Surrogate(matching.problem, endless=True)
+    endless = ParsevalLoss(matching.problem, endless=True)
     if endless(best.point[None])[1][0] >= UNSTABLE:
         point = explore(endless, endless.guesses(), rng)[0][0]
         if endless(point[None])[1][0] < UNSTABLE:

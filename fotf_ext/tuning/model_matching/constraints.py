@@ -6,14 +6,15 @@ import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext._support.checks import optional_within, within
-from fotf_ext.design.loss import ClosedLoop
-from fotf_ext.design.nyquist import extra_poles, frequency_grid
+from fotf_ext.design.fictitious_reference import ClosedLoop
 from fotf_ext.design.powers import Powers
 from fotf_ext.design.sampled_loop import SampledLoop, percent_overshoot
 from fotf_ext.design.structures import Batch
-from fotf_ext.tuning.matching import Matching
+from fotf_ext.systems import encirclements
+from fotf_ext.systems.frequency.sampled_margins import frequency_grid
+from fotf_ext.tuning.arguments import checked_gain_range
+from fotf_ext.tuning.model_matching.loss import MatchingLoss
 from fotf_ext.tuning.search import cost_at, nudged, polish
-from fotf_ext.tuning.values import checked_gain_range
 
 # What counts as one unit of cost: points of overshoot, and the root mean square step error.
 _OVERSHOOT_UNIT, _STEP_UNIT = 0.15, 0.02
@@ -72,13 +73,13 @@ class Demands:
         return [f"{name} = {self.limits[name]:g}" for name in used]
 
 
-class Shaping:
+class PenalisedLoss:
     """The paper's residuals, followed by the overshoot's deviations and the penalties."""
 
-    def __init__(self, matching: Matching, demands: Demands) -> None:
+    def __init__(self, matching: MatchingLoss, demands: Demands) -> None:
         self._matching, self._demands = matching, demands
         problem = self._problem = matching.problem
-        plant, dt, crossover = problem.plant, problem.dt, problem.reference.crossover
+        plant, dt, crossover = problem.response, problem.dt, problem.reference.crossover
         omega = frequency_grid(1e-3 * crossover, dt, plant.poles, per_decade=100)
         below = omega[0] * np.geomspace(1e-12, 1, 40, endpoint=False)
         self._omega = np.concatenate([[0.0], below, omega[:-1], 0.9999 * omega[-1:]])
@@ -124,7 +125,7 @@ class Shaping:
         batch = problem.space.batch(point[None])
         controller = problem.structure.responses(batch, self._powers)[0]
         loops = np.array([1.0, *self._demands.gains])[:, None] * controller * self._plant
-        stable = bool((extra_poles(loops) + problem.plant.unstable_poles == 0).all())
+        stable = bool((encirclements(loops) + problem.response.unstable_poles == 0).all())
         shares = self._shares(batch, controller).values()
         parts = [self.firmness * np.log(np.maximum(share / _INSIDE, 1)) for share in shares]
         if self._scaled:
@@ -162,9 +163,9 @@ class Shaping:
         return np.asarray(30 * np.arcsinh(3 * beyond) / 3)
 
 
-def shape(matching: Matching, demands: Demands, start: Real, loss: float) -> Real:
+def shape(matching: MatchingLoss, demands: Demands, start: Real, loss: float) -> Real:
     """The best point that meets `demands`, from the optimum `start`."""
-    shaping = Shaping(matching, demands)
+    shaping = PenalisedLoss(matching, demands)
     shaping.loss_unit += loss if np.isfinite(loss) else 0.0
     point = _stable_start(shaping, matching, start)
     for shaping.firmness in np.geomspace(3, 3e6, 7).tolist():
@@ -180,7 +181,7 @@ def shape(matching: Matching, demands: Demands, start: Real, loss: float) -> Rea
     )
 
 
-def _stable_start(shaping: Shaping, matching: Matching, start: Real) -> Real:
+def _stable_start(shaping: PenalisedLoss, matching: MatchingLoss, start: Real) -> Real:
     """`start`, with its gains changed as little as stability over the whole range needs."""
     space = matching.problem.space
     batch = space.batch(start[None])

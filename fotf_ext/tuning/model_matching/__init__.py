@@ -1,0 +1,1 @@
+"""Tuning by matching the closed loop to a reference model: Iso-IDFRIT, FRIT and VRFT."""
