@@ -1,24 +1,26 @@
 """From a table and the user's choices to the arguments of an `Experiment`."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from fotf_ext.data.columns import (
-    choose_signals,
-    digit_names,
-    guess_time,
-    label,
-    listing,
-    stems,
-    time_rank,
+from fotf_ext._support.checks import as_number, as_sample_time
+from fotf_ext.data.columns import choose_signals, digit_names, guess_time, listing, stems, time_rank
+from fotf_ext.data.conditioning import order
+from fotf_ext.data.conditioning.bad_values import (
+    read_with_quality,
+    rows_of_samples,
+    without_error_codes,
 )
-from fotf_ext.data.conditioning import Trace, filled_stamps, on_grid, trim_ends
-from fotf_ext.data.grid import advances_evenly, resample
-from fotf_ext.data.table import Table
-from fotf_ext.data.timebase import checked_time_unit, counts_samples, packed_clock, time_scale
-from fotf_ext.data.values import Signal, as_sample_time, as_window, require_enough, window_rows
+from fotf_ext.data.conditioning.gaps import commanded_on_change, measured_on_change
+from fotf_ext.data.conditioning.grid import AGREEMENT, advances_evenly
+from fotf_ext.data.conditioning.resampling import on_one_grid, part, share_rows
+from fotf_ext.data.conditioning.time_units import checked_time_unit, in_seconds
+from fotf_ext.data.table import Series, Table
+from fotf_ext.data.tags import choose_table
+from fotf_ext.data.values import Signal, as_window, require_enough, window_rows
 
 ColumnKey = str | int | None
 Window = tuple[float | None, float | None] | None
@@ -44,56 +46,57 @@ class Request:
         return {role: getattr(self, role) for role in ("time", "input", "output", "reference")}
 
 
-def assemble(table: Table, request: Request) -> tuple[dict[str, Any], list[str]]:
-    """The arguments of the `Experiment`, and what had to be repaired."""
+@dataclass
+class Assembled:
+    """The arguments of an `Experiment`, what had to be repaired, and what a verdict rests on."""
+
+    arguments: dict[str, Any]
+    notes: list[str]
+    caveats: list[str] = field(default_factory=list)
+
+
+def assemble(tables: Iterable[Table], request: Request) -> Assembled:
+    """The record in the first of a source's `tables` that has the columns asked for."""
     dt = None if request.dt is None else as_sample_time(request.dt)
     unit = checked_time_unit(request.time_unit)
     window = as_window(request.window)
-    chosen = choose_signals(table, request.columns())
-    named_by_digits = digit_names(table, request.columns(), chosen)
-    named_time = chosen.pop("time", None)
-    times = {
-        role: guess_time(table, position, chosen.values()) if named_time is None else named_time
-        for role, position in chosen.items()
-    }
-    traces, notes = _read(table, [*chosen.values(), *times.values()])
-    notes += named_by_digits
-    _review_guesses(table, request, chosen, traces)
-    signals = {role: traces[position] for role, position in chosen.items()}
-
-    stamps: dict[int | None, Trace] = {}
-    for position in dict.fromkeys(times[role] for role in chosen):
-        if position is not None and (
-            named_time is not None or _is_time(table, position, traces[position], dt, notes)
-        ):
-            doubts = notes if dt is None else []
-            stamps[position] = _in_seconds(table, position, traces[position], unit, dt, doubts)
-    time = stamps.get(times["output"])
-    for role in chosen:
-        if time is not None and stamps.get(times[role], time) is not time:
-            signals[role] = _aligned(signals[role], stamps[times[role]], time, notes)
-    _require_equal_lengths([*signals.values(), *([time] if time else [])])
-    if time is None:
-        dt = dt or _stated_dt(table, chosen, notes)
+    table = choose_table(tables, request.columns())
+    notes: list[str] = []
+    series = _read(table, request, notes)
+    timed = _with_logged_times(series, request.time is not None, unit, dt, notes)
+    stamped_dt = None
+    if timed is None:
+        stated = _stated_dt(table, series, dt, notes)
+        stamped_dt = stated if dt and abs(stated / dt - 1) > AGREEMENT else None
+        series = _with_stated_times(series, stated, dt or stated)
+        dt = dt or stated
+    series = _classified(timed or series, request)
 
     start = dict(table.start)
-    rows = signals | ({"time": time} if time else {})
+    span = (-np.inf, np.inf)
     if window != (None, None):
-        counted = np.arange(len(rows["output"].values), dtype=np.float64)
-        first, stop = window_rows(time.values if time else counted * (dt or 0), *window)
-        start = start_after(start, rows["input"].values[:first])
-        rows = {role: trace.part(first, stop) for role, trace in rows.items()}
-    rows = trim_ends(rows, notes)
-    if time:
-        rows = _without_stray_start(rows, notes)
-        seconds = filled_stamps(rows.pop("time"), list(rows.values()), notes)
-    values, dt = on_grid(rows, seconds if time else None, dt, notes)
+        series, span, cut_off = _windowed(series, *window)
+        start = start_after(start, cut_off)
+    signals, grid, began = on_one_grid(series, dt, notes, stamped=timed is not None)
+    if series["output"].on_change:
+        notes.append(
+            f"{series['output'].what} is logged only when it changes, so it was held between"
+        )
+        period = grid.stamped_dt or grid.dt
+        at = began + period * np.arange(len(signals["output"]))
+        inside = (at >= span[0] - 0.05 * period) & (at <= span[1] + 0.05 * period)
+        signals = {role: signal[inside] for role, signal in signals.items()}
 
     given = {name: getattr(request, name) for name in ("u0", "y0", "at_rest")}
     start |= {name: value for name, value in given.items() if value is not None}
-    names = {role: table.columns[i].name for role, i in chosen.items() if table.columns[i].name}
-    signal_arguments = {"u": values["input"], "y": values["output"], "r": values.get("reference")}
-    return {**signal_arguments, "dt": dt, "names": names, **start}, notes
+    names = {role: one.column.name for role, one in series.items() if one.column.name}
+    arguments = {"u": signals["input"], "y": signals["output"], "r": signals.get("reference")}
+    result = Assembled(
+        {**arguments, "dt": grid.dt, "names": names, **start}, list(dict.fromkeys(notes))
+    )
+    if stamped_dt := stamped_dt or grid.stamped_dt:
+        _note_contradiction(result, grid.dt, stamped_dt)
+    return result
 
 
 def start_after(start: dict[str, Any], input_cut_off: Signal) -> dict[str, Any]:
@@ -105,151 +108,220 @@ def start_after(start: dict[str, Any], input_cut_off: Signal) -> dict[str, Any]:
     return dict.fromkeys(start)
 
 
-def _read(table: Table, wanted: list[int | None]) -> tuple[dict[int, Trace], list[str]]:
-    positions = sorted({position for position in wanted if position is not None})
-    rows = table.read(positions)
-    traces = {
-        position: Trace(
-            values,
-            label(table, position),
-            rows.place,
-            {row: why for (column, row), why in rows.unreadable.items() if column == position},
-        )
-        for position, values in zip(positions, rows.values, strict=True)
-    }
-    require_enough(max(len(trace.values) for trace in traces.values()))
-    return traces, rows.notes
+def _note_contradiction(result: Assembled, dt: float, stamped_dt: float) -> None:
+    ratio = max(dt / stamped_dt, stamped_dt / dt)
+    caveat = (
+        f"the rows were taken as dt={dt:g} s apart, although the log says that they are "
+        f"{stamped_dt:g} s apart, so the design is for a plant {ratio:.3g} times "
+        f"{'faster' if dt < stamped_dt else 'slower'} than the logged one"
+    )
+    result.caveats.append(caveat)
+    result.notes.append(
+        f"{caveat}. Leave dt= out to follow the log, and give time_unit= if its stamps are in "
+        "another unit. The controller's own scan time is set by `dt` on the estimator, or by "
+        "--controller-dt"
+    )
 
 
-def _review_guesses(
-    table: Table, request: Request, chosen: dict[str, int], traces: dict[int, Trace]
-) -> None:
-    """Hold the choice of columns against their values."""
+def _read(table: Table, request: Request, notes: list[str]) -> dict[str, Series]:
+    """The chosen signals, each with the stamps that the log has for it."""
+    chosen = choose_signals(table, request.columns())
+    notes += digit_names(table, request.columns(), chosen)
+    named_time = chosen.pop("time", None)
     for role, position in chosen.items():
         if table.columns[position].clock:
             raise ValueError(
-                f"the {role}, {label(table, position)}, holds times: choose another column. "
+                f"the {role}, {table.label(position)}, holds times: choose another with {role}=. "
                 f"{listing(table)}"
             )
-    if "reference" not in chosen:
-        return
-    u, y, r = (traces[chosen[role]] for role in ("input", "output", "reference"))
-    if request.reference is None and r.usable().mean() < 0.5:
-        del chosen["reference"]
-        return
-    # PID libraries name their signals from the controller's side, which is the other way round.
-    guessed = request.input is None and request.output is None
-    if guessed and "input" in stems(table.columns[chosen["input"]]):
-        _require_equal_lengths([u, y, r])
-        known = u.usable() & y.usable() & r.usable()
-        errors = [np.abs(x.values[known] - r.values[known]).sum() for x in (u, y)]
-        if 0 < errors[0] < errors[1] and "output" in stems(table.columns[chosen["output"]]):
-            raise ValueError(
-                f"{u.what} follows the set-point more closely than {y.what}, so they may be the "
-                "controller's input and output. Give the plant's: input is the actuator's "
-                "signal, and output the measurement"
-            )
+    times = {
+        role: guess_time(table, position, chosen.values()) if named_time is None else named_time
+        for role, position in chosen.items()
+        if not table.columns[position].timed
+    }
+    found = read_with_quality(table, chosen.values(), {i for i in times.values() if i is not None})
+    notes += table.notes
+    require_enough(max(map(len, found.values())))
+    if len({len(one) for one in found.values()}) == 1 and len(times) == len(chosen):
+        rows = rows_of_samples([found[chosen["input"]], found[chosen["output"]]], notes)
+        found = {position: one.take(rows) for position, one in found.items()}
+    series = {}
+    for role, position in chosen.items():
+        series[role] = found[position]
+        time = times.get(role)
+        if time is not None and (named_time is not None or _is_time(found[time], time)):
+            _require_equal_lengths([found[position], found[time]])
+            series[role] = replace(found[position], time=found[time])
+    return series
 
 
-def _is_time(table: Table, position: int, trace: Trace, dt: float | None, notes: list[str]) -> bool:
+def _is_time(time: Series, position: int) -> bool:
     """Whether to follow a time column that the user did not name."""
-    if time_rank(table.columns[position], position) == 1:
-        return advances_evenly(trace.values)
-    if np.isnan(trace.values).all():
-        return False
-    if dt is None:
-        return True
-    steps = np.diff(trace.values[trace.usable()])
-    if np.all(steps >= 0) and steps.any():
-        return True
-    notes.append(f"{trace.what} does not run forwards, so the rows were taken as {dt:g} s apart")
-    return False
+    if time_rank(time.column, position) == 1:
+        return advances_evenly(time.values) or advances_evenly(time.values[::-1])
+    return not np.isnan(time.values).all()
 
 
-def _in_seconds(
-    table: Table,
-    position: int,
-    trace: Trace,
-    unit: float | None,
-    dt: float | None,
-    notes: list[str],
-) -> Trace:
-    column = table.columns[position]
-    if column.clock and column.unit:
-        scale = 1.0
-    elif unit is not None:
-        scale = unit
-    elif column.clock:
-        raise ValueError(
-            f"{trace.what} may hold hours:minutes or minutes:seconds: "
-            "set time_unit to min or s, the unit of its last field"
-        )
-    elif counts_samples(column):
-        if not (scale := dt or column.dt or 0.0):
-            raise ValueError(f"{trace.what} counts samples: give dt, the sample time in seconds")
-    elif (seconds := packed_clock(column, trace.values)) is not None:
-        notes.append(f"{trace.what} was read as a clock, hhmmss. Set time_unit if it is not one")
-        return replace(trace, values=seconds)
-    else:
-        scale, doubt = time_scale(column, trace.values, trace.what)
-        notes += [doubt] if doubt and doubt not in notes else []
-    return replace(trace, values=trace.values * scale)
+def _with_logged_times(
+    series: dict[str, Series], named: bool, unit: float | None, dt: float | None, notes: list[str]
+) -> dict[str, Series] | None:
+    """The series in the order of time, with their stamps in seconds. None if they have none."""
+    time = series["output"].time
+    if time is None:
+        return None
+    for role, one in series.items():
+        if one.time is None:
+            _require_equal_lengths([one, time])
+            series[role] = replace(one, time=time)
+    output, scale = in_seconds(order.oldest_first(series["output"]), unit, dt, notes)
+    result = {}
+    for role, one in series.items():
+        assert one.time is not None
+        if role == "output":
+            result[role] = output
+        elif one.time is time:
+            result[role] = replace(order.oldest_first(one), time=output.time)
+        else:  # a few stamps show their unit less well than the output's do
+            alike = one.time.column.unit in ("", time.column.unit)
+            alike &= one.column.timed or one.time.column.name == time.column.name
+            result[role] = in_seconds(
+                order.oldest_first(one), (alike and scale) or unit, dt, notes
+            )[0]
+    result = order.without_clock_changes(order.on_one_clock(result), notes)
+    result = {role: order.sorted_if_one_run(one) for role, one in result.items()}
+    if dt is not None and not named and all(one.time is time for one in series.values()):
+        stamps = result["output"].stamps
+        steps = np.diff(stamps[np.isfinite(stamps)])
+        if not (np.all(steps >= 0) and steps.any()):
+            notes.append(
+                f"{time.what} does not run forwards, so the rows were taken as {dt:g} s apart"
+            )
+            series |= {role: order.oldest_first(one) for role, one in series.items()}
+            return None
+    return result
 
 
-def _aligned(signal: Trace, own: Trace, common: Trace, notes: list[str]) -> Trace:
-    """A signal that has a time column of its own, at the output's times."""
-    _require_equal_lengths([signal, own])
-    step = np.nanmedian(np.diff(common.values))
-    if len(own.values) == len(common.values) and np.allclose(
-        own.values, common.values, rtol=0, atol=0.1 * abs(step), equal_nan=True
-    ):
-        return signal
-    pair = trim_ends({"time": own, "output": signal}, [])
-    signal = pair["output"]
-    signal.require_readable()
-    known = signal.usable()
-    stamps = filled_stamps(pair["time"], [signal], notes)[known]
-    if not step > 0:
-        return signal  # the output's own time is refused later
-    values = resample(stamps / step, signal.values[known], common.values / step, commanded=True)
-    reach = np.median(np.diff(stamps))
-    values[(common.values < stamps[0] - step / 2) | (common.values > stamps[-1] + reach)] = np.nan
-    notes.append(f"{signal.what} has its own times, and was resampled at those of the output")
-    return Trace(values, signal.what, common.place)
-
-
-def _require_equal_lengths(traces: list[Trace]) -> None:
-    if len({len(trace.values) for trace in traces}) > 1:
-        lengths = ", ".join(f"{trace.what} has {len(trace.values)} samples" for trace in traces)
-        raise ValueError(f"unequal lengths: {lengths}. Choose columns that were logged together")
-
-
-def _stated_dt(table: Table, chosen: dict[str, int], notes: list[str]) -> float:
-    stated = [dt for position in chosen.values() if (dt := table.columns[position].dt)]
+def _stated_dt(
+    table: Table, series: dict[str, Series], dt: float | None, notes: list[str]
+) -> float:
+    """The output's sample time as the source states it, or else the user's."""
+    columns = [series["output"].column, *(one.column for one in series.values())]
+    stated = [column.dt for column in columns if column.dt]
+    if dt is not None and (not stated or stated[0] == table.placeholder_dt):
+        return dt
     if not stated:
         raise ValueError(
-            "the sample time is unknown: give time, the column of time stamps, or dt, the sample "
+            "the sample time is unknown: give time=, the column of time stamps, or dt=, the sample "
             f"time in seconds. {listing(table)}"
-        )
-    if max(stated) > 1.001 * min(stated):
-        raise ValueError(
-            f"the columns were sampled at different rates, every {min(stated):g} and "
-            f"{max(stated):g} s: choose columns that were logged together"
         )
     if stated[0] == table.placeholder_dt:
         notes.append(
             f"the stated sample time of {stated[0]:g} s is also what LabVIEW writes when it knows "
-            "none. Give dt to confirm or correct it"
+            "none. Give dt= to confirm or correct it"
         )
     return stated[0]
 
 
-def _without_stray_start(rows: dict[str, Trace], notes: list[str]) -> dict[str, Trace]:
-    """Drop a first row whose stamp is far from the rest, as when a capture starts in mid-line."""
-    stamps = rows["time"].values
-    if not advances_evenly(stamps[1:50]):
-        return rows
-    if not stamps[1] - stamps[0] > 100 * np.nanmedian(np.diff(stamps[1:50])):
-        return rows
-    notes.append(f"{rows['time'].at(0)} was dropped, as its time is far from the others")
-    return {role: trace.part(1, len(stamps)) for role, trace in rows.items()}
+def _with_stated_times(series: dict[str, Series], stated: float, dt: float) -> dict[str, Series]:
+    """Stamps from each column's start and sample time, on a scale that makes the output's `dt`."""
+    output = series["output"]
+    result = {}
+    for role, one in series.items():
+        ratio = (
+            (one.column.dt or 1) / (output.column.dt or 1)
+            if one.column.dt and output.column.dt
+            else 1
+        )
+        lead = 0.0
+        if one.column.start is not None and output.column.start is not None:
+            lead = (one.column.start - output.column.start) / stated
+        elif abs(ratio - 1) < 1e-3:
+            _require_equal_lengths([one, output])
+        ratio = 1 if abs(ratio - 1) < 1e-9 else ratio
+        result[role] = replace(
+            one, time=Series(dt * (lead + ratio * np.arange(len(one))), one.place)
+        )
+    return result
+
+
+def _classified(series: dict[str, Series], request: Request) -> dict[str, Series]:
+    """The series without error codes, marked if they were logged on change."""
+    result: dict[str, Series] = {}
+    for role in sorted(series, key=lambda role: role == "output"):
+        one = without_error_codes(series[role], role != "output")
+        if role == "output":
+            on_change = measured_on_change(one, result["input"].on_change)
+        else:
+            on_change = commanded_on_change(one)
+        result[role] = replace(one, on_change=on_change)
+    u, y, r = result["input"], result["output"], result.get("reference")
+    if u.on_change and request.u0 is not None and u.before is None:
+        result["input"] = replace(u, before=as_number(request.u0, "u0="))
+    if r is not None and request.reference is None and not _covers(r, y):
+        del result["reference"]
+    elif r is not None and request.input is None and request.output is None:
+        _require_plant_side(u, y, r)
+    return {role: result[role] for role in series if role in result}
+
+
+def _covers(reference: Series, output: Series) -> bool:
+    """Whether a set-point that the user did not name is known for most of the record."""
+    usable = reference.usable()
+    if not reference.on_change:
+        return bool(usable.mean() >= 0.5)
+    early = output.stamps[len(output) // 10]
+    enough = usable.sum() > (not reference.column.timed)
+    return bool(enough and reference.stamps[usable.argmax()] <= early)
+
+
+def _require_plant_side(u: Series, y: Series, r: Series) -> None:
+    """PID libraries name their signals from the controller's side, which is the other way round."""
+    if "input" not in stems(u.column) or "output" not in stems(y.column):
+        return
+    known = [one.take(np.flatnonzero(one.usable())) for one in (u, y, r)]
+    if not all(map(len, known)):
+        return
+    errors = [
+        np.abs(x.values - np.interp(x.stamps, known[2].stamps, known[2].values)).mean()
+        for x in known[:2]
+    ]
+    if 0 < errors[0] < errors[1]:
+        raise ValueError(
+            f"{u.what} follows the set-point more closely than {y.what}, so they may be the "
+            "controller's input and output. Give the plant's: input= is the actuator's "
+            "signal, and output= the measurement"
+        )
+
+
+def _windowed(
+    series: dict[str, Series], start: float | None, stop: float | None
+) -> tuple[dict[str, Series], tuple[float, float], Signal]:
+    """The series within a window, its ends on their clock, and the inputs from before it."""
+    output = series["output"]
+    first, last = window_rows(output.stamps, start, stop)
+    origin = output.stamps[np.isfinite(output.stamps)][0]
+    span = (-np.inf if start is None else origin + start, np.inf if stop is None else origin + stop)
+    if output.on_change and not np.isnan(output.values).any():  # it may rest across either end
+        first, last = (
+            max(first - 1, 0),
+            last + int(np.all(output.stamps[last : last + 1] > span[1])),
+        )
+        last = min(last, len(output))
+    result, cut_off = {}, np.zeros(0)
+    for role, one in series.items():
+        rows = first, last
+        if not share_rows(one, output):
+            latest = np.fmax.accumulate(np.nan_to_num(one.stamps, nan=-np.inf))
+            after = np.searchsorted(latest, output.stamps[first], side="right")
+            rows = max(int(after) - 1, 0), int(np.searchsorted(latest, output.stamps[last - 1])) + 1
+            rows = rows[0], min(rows[1], len(one))
+        result[role] = part(one, *rows)
+        if role == "input" and first:
+            cut_off = one.values[: rows[0]]
+    return result, span, cut_off
+
+
+def _require_equal_lengths(series: list[Series]) -> None:
+    if len({len(one) for one in series}) > 1:
+        lengths = ", ".join(f"{one.what} has {len(one)} samples" for one in series)
+        raise ValueError(f"unequal lengths: {lengths}. Choose columns that were logged together")

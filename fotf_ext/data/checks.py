@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from fotf_ext._support.checks import shown
 from fotf_ext.data.experiment import Experiment
-from fotf_ext.data.values import Signal, shown
+from fotf_ext.data.values import Signal
 
 
 def require_informative(data: Experiment) -> None:
@@ -21,7 +22,7 @@ def require_informative(data: Experiment) -> None:
         raise ValueError(
             f"no excitation: {_label(data, 'input')} stays at {data.u[0]:g} throughout. "
             "Record a step or a PRBS or, if the input was stepped as the log began, "
-            "give its earlier value as u0"
+            "give its earlier value as u0="
         )
     if _is_constant(data.y):
         raise ValueError(

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from fotf_ext._support.checks import shown
 from fotf_ext.data.table import Column, Table
-from fotf_ext.data.values import shown
 from fotf_ext.data.vocabulary import (
     ROLE_NAMES,
     TIME_NAMES,
@@ -24,16 +24,18 @@ _DIGITS = re.compile(r"\s*[0-9]{1,9}\s*")
 def choose_signals(table: Table, asked: dict[str, Any]) -> dict[str, int]:
     """The position of each role in `asked` (time, input, output, reference) that has a column."""
     chosen: dict[str, int] = {}
+    if all(column.timed for column in table.columns):
+        asked = asked | {"time": None}
     # A command line has only strings, so digits are positions unless they all name columns.
     positions = _as_positions(table, asked)
     if {str(i) for i in positions.values()} <= {name for c in table.columns for name in _names(c)}:
         positions = {}
     for role, key in asked.items():
         if key is not None:
-            position = positions[role] if role in positions else _find(table, key, role)
+            position = positions[role] if role in positions else find(table, key, role)
             for other in (name for name in chosen if chosen[name] == position):
                 raise ValueError(
-                    f"the {other} and the {role} are both {label(table, position)}: "
+                    f"the {other} and the {role} are both {table.label(position)}: "
                     f"choose two different columns. {listing(table)}"
                 )
             chosen[role] = position
@@ -43,11 +45,20 @@ def choose_signals(table: Table, asked: dict[str, Any]) -> dict[str, int]:
     if unknown := [role for role in ("input", "output") if role not in chosen]:
         raise ValueError(
             f"cannot tell which column is the plant's {' and which its '.join(unknown)}: "
-            f"give {' and '.join(unknown)} by name or position. {listing(table)}"
+            f"give {'= and '.join(unknown)}= by name or position. {listing(table)}"
         )
     if "reference" not in chosen:
         chosen |= _guess_reference(table, chosen)
     return chosen
+
+
+def offers(table: Table, asked: dict[str, Any]) -> bool:
+    """Whether a table has the columns `asked` for."""
+    try:
+        choose_signals(table, asked)
+    except ValueError:
+        return False
+    return True
 
 
 def _as_positions(table: Table, asked: dict[str, Any]) -> dict[str, int]:
@@ -63,7 +74,7 @@ def digit_names(table: Table, asked: dict[str, Any], chosen: dict[str, int]) -> 
         f"the {role} {shown(asked[role])} was taken as the name of the column at position "
         f"{chosen[role]}, not as a position"
         for role, position in _as_positions(table, asked).items()
-        if chosen[role] != position
+        if chosen.get(role, position) != position
     ][:1]
 
 
@@ -78,17 +89,18 @@ def _guess_reference(table: Table, chosen: dict[str, int]) -> dict[str, int]:
     return {"reference": found[0]}
 
 
-def _find(table: Table, key: Any, role: str) -> int:
+def find(table: Table, key: Any, role: str) -> int:
+    """The position of the column that the user gives for a role."""
     if isinstance(key, bool) or not isinstance(key, str | int | np.integer):
-        raise ValueError(f"{role} must be a column's name or position, not {shown(key)}")
+        raise ValueError(f"{role}= must be a column's name or position, not {shown(key)}")
     if isinstance(key, str):
         key = _decoded(key)
-        found = _matches(table.columns, key)
+        found = matches(table.columns, key)
         if len(found) == 1:
             return found[0]
         if found:
             raise ValueError(
-                f"{len(found)} columns match {shown(key)}: give the {role} by its full name or "
+                f"{len(found)} columns match {shown(key)}: give {role}= by its full name or "
                 f"its position. {listing(table, found)}"
             )
         if not _DIGITS.fullmatch(key):
@@ -115,7 +127,7 @@ def _decoded(key: str) -> str:
         return key
 
 
-def _matches(columns: Sequence[Column], key: str) -> list[int]:
+def matches(columns: Sequence[Column], key: str) -> list[int]:
     """The columns that match `key` in the strictest way that any does."""
     loose = folded(key)
     tests: list[Callable[[Column], bool]] = [
@@ -164,6 +176,10 @@ def time_rank(column: Column, position: int) -> int:
     """How surely a column is the time: 0 for not at all, 1 for only if it advances evenly."""
     names = stems(column)
     unit = unit_of(column)
+    if column.timed or (column.words and not column.clock):
+        return 0
+    if column.clock and "timestring" in names:
+        return 6  # beside it, WinCC's Time_ms counts millionths of a day
     if column.clock:
         return 3 if names & TIME_NAMES else 2
     if names & (TIME_NAMES - {"t"} | {"millis", "micros"}) or column.name == "t":
@@ -199,15 +215,9 @@ def guess_time(table: Table, signal: int, taken: Collection[int]) -> int | None:
     if merits[found[0]][2] == 1:
         return None
     raise ValueError(
-        f"cannot tell which column is the time: give time by name or position. "
+        f"cannot tell which column is the time: give time= by name or position. "
         f"{listing(table, found)}"
     )
-
-
-def label(table: Table, position: int) -> str:
-    """A column, for a message."""
-    name = table.columns[position].name
-    return f"column {shown(name) if name else position}"
 
 
 def listing(table: Table, positions: Sequence[int] | None = None) -> str:

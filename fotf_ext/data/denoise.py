@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fotf_ext.data.values import Signal, as_number, as_signal
+from fotf_ext._support.checks import as_number
+from fotf_ext.data.values import Signal, as_signal
 
 _MAX_WEIGHT = 1e12  # beyond it, 1 + 2·weight loses the 1 to rounding
 
@@ -21,6 +22,13 @@ class TotalVariation:
     weight : float
         The penalty on differences, from 0 (no change) to 1e12. The filter averages over about
         ``sqrt(weight)`` samples on each side, so a large weight rounds off the start of a response.
+
+    Examples
+    --------
+    A spike is spread over its neighbours, and the sum stays the same.
+
+    >>> fo.TotalVariation(weight=1)([0, 0, 11, 0, 0]).round(3).tolist()
+    [1.0, 2.0, 5.0, 2.0, 1.0]
     """
 
     weight: float

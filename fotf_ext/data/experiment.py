@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
 from warnings import warn
@@ -10,18 +10,17 @@ from warnings import warn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fotf_ext._support.checks import as_number, as_sample_time, shown
+from fotf_ext._support.warnings import LogWarning
 from fotf_ext.data.assembly import ColumnKey, Request, Window, assemble, start_after
 from fotf_ext.data.display import record_html
-from fotf_ext.data.formats.memory import dataframe_table, response_table
+from fotf_ext.data.formats.frames import dataframe_table, response_table
 from fotf_ext.data.table import Table
 from fotf_ext.data.values import (
     Signal,
-    as_number,
-    as_sample_time,
     as_signal,
     as_window,
     require_enough,
-    shown,
     window_rows,
 )
 
@@ -54,6 +53,20 @@ class Experiment:
         Read-only copies of the signals. `r` may be None.
     warnings : tuple of str
         What had to be repaired when the record was read.
+    caveats : tuple of str
+        Doubts that carry over to the verdict on any design from this record, such as a `dt` that
+        contradicts the log's time stamps.
+
+    Examples
+    --------
+    >>> t = 0.5 * np.arange(100)
+    >>> u = np.where(t < 5, 20.0, 30.0)
+    >>> y = 60 + ct.forced_response(ct.tf(2, [8, 1]), t, u - 20).outputs
+    >>> data = fo.Experiment(u, y, dt=0.5, u0=20)
+    >>> data
+    <Experiment: 100 samples, dt=0.5 s, u0=20.0>
+    >>> len(data.window(0, 10))
+    21
     """
 
     u: Signal
@@ -65,6 +78,7 @@ class Experiment:
     at_rest: bool | None
     names: Mapping[str, str]
     warnings: tuple[str, ...]
+    caveats: tuple[str, ...]
 
     def __init__(
         self,
@@ -79,7 +93,7 @@ class Experiment:
         names: Mapping[str, str] | None = None,
     ) -> None:
         if at_rest is not None and not isinstance(at_rest, bool | np.bool_):
-            raise ValueError(f"at_rest must be True, False or None, not {shown(at_rest)}")
+            raise ValueError(f"at_rest= must be True, False or None, not {shown(at_rest)}")
         vars(self).update(
             dt=as_sample_time(dt),
             u=as_signal(u, "the input u"),
@@ -90,6 +104,7 @@ class Experiment:
             at_rest=None if at_rest is None else bool(at_rest),
             names=_as_names(names),
             warnings=(),
+            caveats=(),
         )
         for name, signal in (("y", self.y), ("r", self.r)):
             if signal is not None and len(signal) != len(self.u):
@@ -126,7 +141,7 @@ class Experiment:
             As in `read_experiment`.
         """
         request = Request(time, input, output, reference, dt, time_unit, u0, y0, at_rest, window)
-        return cls._from_table(dataframe_table(frame), request)
+        return cls._from_tables([dataframe_table(frame)], request)
 
     @classmethod
     def from_response(
@@ -158,14 +173,17 @@ class Experiment:
             input, output = 0, 1
         time = len(table.columns) - 1
         request = Request(time, input, output, reference, None, "s", u0, y0, at_rest, window)
-        return cls._from_table(table, request)
+        return cls._from_tables([table], request)
 
     @classmethod
-    def _from_table(cls, table: Table, request: Request, source: str = "") -> Experiment:
-        arguments, notes = assemble(table, request)
-        data = cls(**arguments)._with_warnings(tuple(source + note for note in notes))
+    def _from_tables(
+        cls, tables: Iterable[Table], request: Request, source: str = ""
+    ) -> Experiment:
+        read = assemble(tables, request)
+        warnings = tuple(source + note for note in read.notes)
+        data = cls(**read.arguments)._with_warnings(warnings, tuple(read.caveats))
         for warning in data.warnings:
-            warn(warning, stacklevel=3)
+            warn(warning, LogWarning, stacklevel=3)
         return data
 
     @property
@@ -201,11 +219,13 @@ class Experiment:
             if name not in _ARGUMENTS:
                 raise ValueError(f"cannot replace {name!r}: choose from {', '.join(_ARGUMENTS)}")
         arguments = {name: getattr(self, name) for name in _ARGUMENTS}
-        return type(self)(**arguments | changes)._with_warnings(self.warnings)
+        return type(self)(**arguments | changes)._with_warnings(self.warnings, self.caveats)
 
-    def _with_warnings(self, warnings: tuple[str, ...]) -> Experiment:
+    def _with_warnings(
+        self, warnings: tuple[str, ...], caveats: tuple[str, ...] = ()
+    ) -> Experiment:
         """Attach the reader's warnings to a record that nobody else holds yet."""
-        vars(self)["warnings"] = warnings
+        vars(self).update(warnings=warnings, caveats=caveats)
         return self
 
     def __len__(self) -> int:
@@ -239,7 +259,7 @@ class Experiment:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Experiment.__init__(self, **{name: state[name] for name in _ARGUMENTS})
-        self._with_warnings(state["warnings"])
+        self._with_warnings(state["warnings"], state.get("caveats", ()))
 
 
 def _as_names(names: Mapping[str, str] | None) -> Mapping[str, str]:

@@ -1,29 +1,31 @@
 """Reading a log file, whose format is told from its content."""
 
 import os
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from fotf_ext._support.checks import shown
 from fotf_ext.data.assembly import ColumnKey, Request, Window
 from fotf_ext.data.experiment import Experiment
+from fotf_ext.data.formats.archives import is_compressed, unpack, unpacked_limit, zip_members
 from fotf_ext.data.formats.arrays import mat_table, npy_table, npz_table
-from fotf_ext.data.formats.excel import excel_table
+from fotf_ext.data.formats.frames import parquet_table
+from fotf_ext.data.formats.hdf5 import hdf5_table
+from fotf_ext.data.formats.json_files import is_json, json_table
 from fotf_ext.data.formats.tdms import tdms_table
-from fotf_ext.data.formats.text import text_table
+from fotf_ext.data.formats.workbooks import other_sheets, workbook_tables, xlsx_sheets
 from fotf_ext.data.table import Table
-from fotf_ext.data.values import shown
+from fotf_ext.data.text.lines import encoding_of, text_of
+from fotf_ext.data.text.views import text_tables
 
 MAX_FILE_BYTES = 4 * 2**30
 
-_V73 = "a MATLAB v7.3 file, which is not read: save it again in MATLAB with save(name, '-v7')"
+_WRAPPINGS = 2  # such as a zip of a gzip
 _REFUSED = {
-    b"MATLAB 7.3": _V73,
-    b"\x89HDF": "an HDF5 file, which is not read: export its signals to CSV or .npz",
-    b"\xd0\xcf\x11\xe0": "an old .xls or an encrypted workbook: save it as plain .xlsx or CSV",
-    b"PAR1": "a Parquet file: load it with pandas and use Experiment.from_dataframe",
-    b"\x1f\x8b": "compressed with gzip: unpack it first",
+    b"7z\xbc\xaf": "a 7-Zip archive: unpack it first",
+    b"Rar!": "a RAR archive: unpack it first",
+    b"SQLite format": "an SQLite database: export the signals to CSV",
     b"TDSh": "a TDMS index: choose the .tdms file beside it",
     b"# Created by Octave": "in Octave's text format: save it again with save -v7",
     b"version https://git-lfs": "a Git LFS pointer: fetch the log itself with git lfs pull",
@@ -95,13 +97,13 @@ def read_experiment(
             "For data in memory use Experiment or Experiment.from_dataframe"
         )
     if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {shown(decimal)}")
+        raise ValueError(f"decimal= must be '.' or ',', not {shown(decimal)}")
     request = Request(time, input, output, reference, dt, time_unit, u0, y0, at_rest, window)
     file = Path(os.path.expanduser(path))
     source = f"{file.name if file.name.isprintable() and file.name else shown(str(file))}: "
     with _naming(file, source), ExitStack() as resources:
-        table = _open(file, request, sheet, decimal, resources)
-        return Experiment._from_table(table, request, source)
+        tables = _open(_unpacked(file, resources), request, sheet, decimal, resources)
+        return Experiment._from_tables(tables, request, source)
 
 
 @contextmanager
@@ -117,42 +119,75 @@ def _naming(file: Path, source: str) -> Iterator[None]:
         raise ValueError(source + " ".join(str(error).splitlines())) from error.__cause__
 
 
-def _open(
-    file: Path, request: Request, sheet: str | int | None, decimal: str | None, resources: ExitStack
-) -> Table:
+def _unpacked(file: Path, resources: ExitStack) -> Path:
+    """The file itself, or the one log that it holds compressed."""
     size = file.stat().st_size
     if not file.is_file():
         raise ValueError("it is a folder or a device: give the name of one saved log")
     if size > MAX_FILE_BYTES:
         raise ValueError(f"it is larger than the limit of {MAX_FILE_BYTES >> 30} GiB: shorten it")
+    for wrappings in range(_WRAPPINGS + 1):
+        with file.open("rb") as stream:
+            start = stream.read(16)
+        if not (is_compressed(start) or _zip_kind(file) == "archive"):
+            return file
+        if wrappings < _WRAPPINGS:
+            file = unpack(file, start, unpacked_limit(size), resources)
+    raise ValueError("it is an archive within an archive: unpack it first")
+
+
+def _zip_kind(file: Path) -> str:
+    """What a zip file holds, or "" for any other file."""
+    with file.open("rb") as stream:
+        if stream.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
+            return ""
+    members = zip_members(file)
+    for member, kind in {
+        "xl/workbook.xml": "xlsx",
+        "xl/workbook.bin": "xlsb",
+        "content.xml": "ods",
+    }.items():
+        if member in members:
+            return kind
+    return "npz" if any(name.endswith(".npy") for name in members) else "archive"
+
+
+def _open(
+    file: Path, request: Request, sheet: str | int | None, decimal: str | None, resources: ExitStack
+) -> Iterable[Table]:
+    """The views of a file, from the most to the least likely."""
     stream = resources.enter_context(file.open("rb"))
-    start = stream.read(256)
+    start = stream.read(512)
     stream.seek(0)
     for magic, what in _REFUSED.items():
         if start.startswith(magic):
             raise ValueError(f"it is {what}")
-    members = _zip_members(file) if start.startswith(b"PK\x03\x04") else None
-    if members is not None and "xl/workbook.xml" in members:
-        return excel_table(stream, request.columns(), sheet, decimal, resources)
+    if start[257:262] == b"ustar":
+        raise ValueError("it is a tar archive: unpack it, and give one log")
+    kind = "xls" if start.startswith(b"\xd0\xcf\x11\xe0") else _zip_kind(file)
+    if kind in ("xlsx", "xls", "xlsb", "ods"):
+        sheets = (
+            xlsx_sheets(stream, resources)
+            if kind == "xlsx"
+            else other_sheets(stream, f"an .{kind} workbook", resources)
+        )
+        return workbook_tables(sheets, request.columns(), sheet, decimal)
     if sheet is not None:
-        raise ValueError("it is not a workbook, so it has no sheets: leave sheet out")
-    if members is not None:
-        if any(name.endswith(".npy") for name in members):
-            return npz_table(stream)
-        raise ValueError("it is an archive, but not .xlsx or .npz: unpack it, or save it as CSV")
+        raise ValueError("it is not a workbook, so it has no sheets: leave sheet= out")
+    if kind == "npz":
+        return [npz_table(stream)]
     if start.startswith(b"\x93NUMPY"):
-        return npy_table(stream)
+        return [npy_table(stream)]
     if start.startswith(b"TDSm"):
-        return tdms_table(stream)
+        return [tdms_table(stream)]
+    if start.startswith(b"PAR1"):
+        return [parquet_table(file, decimal)]
+    if start.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        return [hdf5_table(file, "a MATLAB v7.3 or HDF5 file", resources)]
     is_v4 = file.suffix.lower() == ".mat" and b"\0\0" in start[:4]
     if start[124:128] in (b"\0\1IM", b"\1\0MI") or is_v4:
-        return mat_table(stream)
-    return text_table(file, decimal)
-
-
-def _zip_members(file: Path) -> list[str]:
-    try:
-        with zipfile.ZipFile(file) as archive:
-            return archive.namelist()
-    except (zipfile.BadZipFile, NotImplementedError):
-        raise ValueError("it is damaged or cut short: copy or export it again") from None
+        return [mat_table(stream)]
+    encoding = encoding_of(file)
+    if is_json(file, encoding):
+        return [json_table(file, encoding, decimal)]
+    return text_tables(text_of(file, encoding), request.columns(), decimal)

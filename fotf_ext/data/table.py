@@ -1,16 +1,24 @@
-"""What every file format is reduced to: named columns, of which a few are then read."""
+"""What every source is reduced to: named columns, of which a few are then read as series."""
 
-from collections.abc import Callable, Iterator, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from fotf_ext.data.values import Signal, require_within_limit
+from fotf_ext._support.checks import shown
+from fotf_ext.data.values import Signal
 
 MAX_COLUMNS = 10_000
 MAX_UNPACKED_BYTES = 2**30
+
+# A cell with no number is NaN if nothing was logged in it, and otherwise one of these.
+BAD = -np.inf  # the logger itself says that it had no value, so the cell may be bridged
+UNREADABLE = np.inf  # the cell may hold a value that cannot be read, so the log is refused
+OVER_RANGE = 9.9e37  # what SCPI instruments write for an overload
 
 
 @dataclass(frozen=True)
@@ -24,42 +32,153 @@ class Column:
     length: int | None = None  # None where all columns share their rows
     dt: float | None = None  # the sample time that the source states for it
     clock: bool = False  # dates or times of day; `unit` is empty if h:m and m:s both fit
+    start: float | None = None  # the time of its first sample in seconds, if it is a waveform
+    words: tuple[str, ...] = ()  # its first words, if it holds text such as tags or qualities
+    timed: bool = False  # it is read with time stamps of its own
+    empty: bool = False  # its first cells are all blank
 
 
-@dataclass
-class Rows:
-    """The values of the columns asked for. A missing cell is NaN, and an unreadable one is inf."""
+@dataclass(frozen=True)
+class Calendar:
+    """What the seconds of clock stamps count from."""
 
-    values: list[Signal]
-    place: Callable[[int], str] = "sample {}".format
-    unreadable: dict[tuple[int, int], str] = field(default_factory=dict)  # (column, row): why
-    notes: list[str] = field(default_factory=list)
+    origins: tuple[float, ...] = ()  # seconds since 1970, for each possible order of day and month
+    local: bool = True  # no offset from UTC is stated, so the clock may follow summer time
+    cycles: tuple[int, ...] = ()  # the spans after which a clock with no date comes round
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A column's values and times, with what a message needs to point at one of them."""
+
+    values: Signal
+    place: Callable[[int], str] = "sample {}".format  # of a row of the source
+    reasons: Mapping[int, str] = field(default_factory=dict)  # why such a row has no number
+    column: Column = Column()
+    what: str = "the time"
+    rows: range | np.ndarray | None = None  # the source's row for each value, if not the same
+    time: Series | None = None
+    words: Sequence[str] = ()  # for a column read as text, whose values are positions in this
+    calendar: Calendar | None = None
+    on_change: bool = False  # it was logged only when it changed
+    before: float | None = None  # what it held before its first value
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def stamps(self) -> Signal:
+        """The time of each value."""
+        assert self.time is not None
+        return self.time.values
+
+    def take(self, index: slice | np.ndarray) -> Series:
+        """Some of the values with their times: a slice, or those at these positions."""
+        rows = range(len(self)) if self.rows is None else self.rows
+        if isinstance(index, slice):
+            rows = rows[index]
+        else:
+            rows = rows.start + rows.step * index if isinstance(rows, range) else rows[index]
+        time = None if self.time is None else self.time.take(index)
+        return replace(self, values=self.values[index], rows=rows, time=time)
+
+    def with_stamps(self, stamps: Signal) -> Series:
+        """The same values at other times."""
+        assert self.time is not None
+        return replace(self, time=replace(self.time, values=stamps))
+
+    def row(self, k: int | np.integer) -> int:
+        """The source's row for the value at `k`."""
+        return int(k if self.rows is None else self.rows[int(k)])
+
+    def at(self, k: int | np.integer) -> str:
+        """Where the value at `k` is in the source."""
+        return self.place(self.row(k))
+
+    def usable(self) -> np.ndarray:
+        """Which values are numbers."""
+        return np.abs(self.values) < OVER_RANGE
+
+    def marked_bad(self, bad: np.ndarray, reason: Callable[[int], str]) -> Series:
+        """A copy in which the values at the positions `bad` count as not measured."""
+        if not len(bad):
+            return self
+        # A message points at the start of a run or at its end.
+        ends = bad[(np.diff(bad, prepend=-2) > 1) | (np.diff(bad, append=-2) != 1)]
+        values = self.values.copy()
+        values[bad] = BAD
+        reasons = {self.row(k): reason(k) for k in ends.tolist()}
+        return replace(self, values=values, reasons={**self.reasons, **reasons})
+
+    def fault(self, k: int | np.integer) -> str:
+        """What is wrong with a value that is not usable."""
+        value, reason = self.values[k], self.reasons.get(self.row(k))
+        if np.isnan(value) or (value == BAD and not reason):
+            return f"{self.what} has no value at {self.at(k)}"
+        reason = reason or "a value that is not finite or is over range"
+        return f"{self.what} at {self.at(k)} holds {reason}"
+
+    def require_numbers(self) -> None:
+        """Refuse a column with no number at all."""
+        if self.before is None and not self.usable().any():
+            self.require_readable()
+            spoilt = np.flatnonzero(~np.isnan(self.values))
+            why = self.fault(spoilt[0]) if len(spoilt) else f"{self.what} is empty"
+            raise ValueError(f"{why}. No row of it can be used: check the choice of column")
+
+    def require_readable(self) -> None:
+        """Refuse damaged numbers and infinite values. Missing ones may still be bridged."""
+        spoilt = (np.abs(self.values) >= OVER_RANGE) & (self.values != BAD)
+        if spoilt.any():
+            fault = self.fault(spoilt.argmax())
+            remedy = ". Correct it, empty it to have it bridged, or leave it out with window="
+            raise ValueError(fault if "decimal=" in fault else fault + remedy)
 
 
 @dataclass
 class Table:
-    """The columns of a source, and the function that reads some of them by position."""
+    """The columns of a source, and the function that loads some of them.
+
+    `load` takes the positions of the columns, and those among them that are wanted as text.
+    """
 
     columns: list[Column]
-    read: Callable[[Sequence[int]], Rows]
+    load: Callable[[Sequence[int], Collection[int]], list[Series]]
     start: dict[str, Any] = field(default_factory=dict)  # u0, y0 and at_rest, where stated
     hint: str = ""  # why a column that the user expects may be absent
     placeholder_dt: float | None = None  # what the source states when it knows no sample time
+    notes: list[str] = field(default_factory=list)  # what `load` had to leave out
+
+    def read(self, positions: Collection[int], as_text: Collection[int] = ()) -> dict[int, Series]:
+        """The series at `positions` and at `as_text`."""
+        wanted = sorted({*positions, *as_text})
+        return {
+            i: replace(series, column=self.columns[i], what=self.label(i))
+            for i, series in zip(wanted, self.load(wanted, as_text), strict=True)
+        }
+
+    def label(self, position: int) -> str:
+        """A column, for a message."""
+        name = self.columns[position].name
+        return f"column {shown(name) if name else position}"
 
 
-def array_values(array: Any, name: str) -> Signal:
-    """A typed array as floats. Dates and durations become seconds from the first one."""
-    array = np.asarray(array)
-    require_within_limit(array.size, name)
-    if array.dtype.kind in "mM":
-        known = array[~np.isnat(array)]
-        if not len(known):
-            return np.full(array.size, np.nan)
-        return (array - known[0]) / np.timedelta64(1, "s")
-    if array.dtype.kind not in "biuf":
-        kind = "complex numbers" if array.dtype.kind == "c" else "text or objects"
-        raise ValueError(f"{name} holds {kind}, not real numbers: choose another column")
-    return array.astype(np.float64)
+def side_by_side(tables: Sequence[Table]) -> Table:
+    """The columns of several tables, each of which keeps its own rows."""
+    sources = [(table, i) for table in tables for i in range(len(table.columns))]
+    require_few_columns(len(sources))
+    notes: list[str] = []
+
+    def load(positions: Sequence[int], as_text: Collection[int]) -> list[Series]:
+        found: dict[int, Series] = {}
+        for table in tables:
+            if own := {sources[p][1]: p for p in positions if sources[p][0] is table}:
+                read = table.read(own, [i for i in own if own[i] in as_text])
+                found |= {own[i]: series for i, series in read.items()}
+                notes.extend(table.notes)
+        return [found[position] for position in positions]
+
+    return Table([table.columns[i] for table, i in sources], load, notes=notes)
 
 
 def require_small_enough(unpacked_bytes: int, limit: int = MAX_UNPACKED_BYTES) -> None:

@@ -1,39 +1,16 @@
-"""Checks of the numbers and signals that a record is made from, and the limits on their size."""
+"""Checks of the signals that a record is made from, of windows, and the limits on their size."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fotf_ext._support.checks import as_number, shown
+
 Signal = NDArray[np.float64]
 
 MIN_SAMPLES = 8
 MAX_SAMPLES = 20_000_000
-
-
-def as_number(value: Any, name: str) -> float:
-    """`value` as a finite float."""
-    try:
-        array = np.asarray(value)
-        number = float(array.item()) if array.dtype.kind in "iufO" else math.nan
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise ValueError(f"{name} must be a finite number, not {shown(value)}")
-    return number
-
-
-def as_sample_time(dt: Any) -> float:
-    """`dt` as a positive number of seconds."""
-    if isinstance(dt, np.timedelta64):
-        dt = dt / np.timedelta64(1, "s")
-    elif hasattr(dt, "total_seconds"):
-        dt = dt.total_seconds()
-    seconds = as_number(dt, "dt, the sample time in seconds,")
-    if seconds <= 0:
-        raise ValueError(f"dt, the sample time in seconds, must be positive, not {seconds:g}")
-    return seconds
 
 
 def as_signal(values: Any, name: str) -> Signal:
@@ -76,12 +53,6 @@ def require_within_limit(count: int, name: str) -> None:
         )
 
 
-def shown(value: Any, width: int = 60) -> str:
-    """A user's value on one short line, for a message."""
-    text = " ".join(repr(value.item() if isinstance(value, np.generic) else value).splitlines())
-    return text if len(text) <= width else text[: width - 3] + "..."
-
-
 def require_enough(count: int) -> None:
     """Refuse fewer than `MIN_SAMPLES` samples."""
     if count < MIN_SAMPLES:
@@ -96,8 +67,8 @@ def as_window(window: Any) -> tuple[float | None, float | None]:
     if window is None:
         return None, None
     if not isinstance(window, tuple | list | np.ndarray) or len(window) != 2:
-        raise ValueError(f"window must be (start, stop) in seconds, not {shown(window)}")
-    start, stop = (None if end is None else as_number(end, "a window's end") for end in window)
+        raise ValueError(f"window= must be (start, stop) in seconds, not {shown(window)}")
+    start, stop = (None if end is None else as_number(end, "each end of window=") for end in window)
     return start, stop
 
 
@@ -114,6 +85,6 @@ def window_rows(time: Signal, start: float | None, stop: float | None) -> tuple[
         raise ValueError(
             f"too few samples: the window holds {max(last - first, 0)}, and at least "
             f"{MIN_SAMPLES} are needed. Times count from the first sample, so choose "
-            f"start < stop within 0 to {elapsed[-1]:g} s"
+            f"window=(start, stop) within 0 to {elapsed[-1]:g} s"
         )
     return int(rows[first]), int(rows[last - 1]) + 1

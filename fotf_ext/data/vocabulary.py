@@ -34,7 +34,26 @@ ROLE_NAMES = {
 }
 TIME_NAMES = _words(
     "t time times timestamp timestamps tout elapsed elapsedtime timeelapsed reltime relativetime "
-    "datetime xvalue xaxis zeit temps tiempo tempo tijd tid czas время 时间 時間"
+    "datetime xvalue xaxis zeit temps tiempo tempo tijd tid czas время 时间 時間 "
+    "lastchanged zeitstempel tstamp"
+)
+TAG_NAMES = _words(
+    "tag tagname tagid tagpath tagindex entityid entity name varname variable variablename signal "
+    "signalname sensor sensorid sensorname channel point pointname pointid item itemid topic key "
+    "metric field series parameter id nodeid path"
+)
+VALUE_NAMES = _words(
+    "value val v varvalue tagvalue floatvalue realvalue numericvalue state reading payload "
+    "wert messwert valeur valor valore waarde значение"
+)
+# What historians, controllers and sensor libraries write when they have no good value.
+FAULT = re.compile(
+    r"bad|fail|fault|\berr|time[d _]*out|invalid|uncertain|questionable|doubtful|suspect|stale"
+    r"|unavail|unknown|undefined|off[ _-]?line|disconnect|shutdown|scan[ _]?off|missing|\bnok\b"
+    r"|out[ _]?of[ _]?(?:serv|range)|\bno[ _]?(?:data|value|sample|result|signal|good|comm)"
+    r"|not[ _]?(?:conn|ok|valid)|comm[ _.]*lo"
+    r"|störung|gestört|fehler|ungültig|schlecht|défaut|erreur|ошибка",
+    re.IGNORECASE,
 )
 COUNTERS = _words("sequence counter count sample samples index n k tick ticks")
 _PERIODS = _words(
@@ -92,7 +111,7 @@ def split_unit(header: str) -> tuple[str, str]:
         return match[1], match[2]
     for pattern in (_SUFFIXED, _GLUED):
         match = pattern.fullmatch(header)
-        if match and keyword(header) != "times" and _is_time_or_rate(match[2]):
+        if match and header.lower() != "times" and _is_time_or_rate(match[2]):
             return match[1], match[2]
     return header, ""
 

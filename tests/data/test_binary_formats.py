@@ -69,7 +69,7 @@ def test_workbook(tmp_path, rows):
 
 def test_sheets(tmp_path):
     path = workbook(tmp_path, first=TABLE[:30], second=TABLE, other=[["a", "b"], [1, 2], [3, 4]])
-    with pytest.raises(ValueError, match=r"set sheet to one of 'first', 'second'$"):
+    with pytest.raises(ValueError, match=r"set sheet= to one of 'first', 'second'$"):
         read_experiment(path)
     for sheet in ("Second", 1, "1"):
         assert_is_the_record(read_experiment(path, sheet=sheet))
@@ -212,9 +212,6 @@ def test_tdms(tmp_path):
 
 
 def test_tdms_sample_times_in_doubt(tmp_path):
-    path = tdms(tmp_path, ("g", "u", U, {"wf_increment": 2.0}), ("g", "y", Y, {"wf_increment": DT}))
-    with pytest.raises(ValueError, match="different rates"):
-        read_experiment(path)
     path = tdms(tmp_path, ("g", "u", U, {"wf_increment": 1.0}), ("g", "y", Y))
     with pytest.warns(UserWarning, match="when it knows none"):
         read_experiment(path)

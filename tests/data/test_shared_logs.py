@@ -1,7 +1,9 @@
 """Measured logs from public repositories, against the values in their manifest."""
 
+import warnings
+
 import pytest
-from measured import LOGS, MANIFEST
+from measured import FIELD, FIELD_MANIFEST, LOGS, MANIFEST
 
 from fotf_ext.data import read_experiment
 
@@ -34,3 +36,15 @@ def test_finds_the_time_or_asks_for_it(log):
     else:
         data = read_experiment(LOGS / log["file"], **columns)
         assert data.dt == pytest.approx(log["sample_time_s"], rel=1e-12)
+
+
+@pytest.mark.parametrize("log", FIELD_MANIFEST, ids=lambda log: log["file"])
+def test_field_logs_read_with_their_arguments(log):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        data = read_experiment(FIELD / log["file"], **log["read"])
+    assert all("resampled" in text or "bridged" in text for text in data.warnings)
+    assert data.dt == pytest.approx(log["sample_time_s"], rel=0.02)
+    assert (data.r is not None) == ("reference" in log["read"])
+    # These two change their rate, so their length follows from their first and last stamps.
+    seconds = {"bms_B.csv": 28450, "box_pi.csv": 1560.9}.get(log["file"])
+    assert len(data) == (round(seconds / data.dt) + 1 if seconds else log["rows"])

@@ -246,7 +246,7 @@ def test_thousands(tmp_path, separator, thousands, mark, decimals):
 
 def test_a_mark_in_doubt_is_asked_for(tmp_path):
     path = write(tmp_path, ["u\ty", *[f"{k % 2}\t1,{100 + k}" for k in range(20)]])
-    with pytest.raises(ValueError, match=r"line 2 holds '1,100'.*set decimal"):
+    with pytest.raises(ValueError, match=r"line 2 holds '1,100'.*decimal=','"):
         read_experiment(path, dt=1)
     assert read_experiment(path, dt=1, decimal=",").y[3] == 1.103
     assert read_experiment(path, dt=1, decimal=".").y[3] == 1103

@@ -1,6 +1,7 @@
 """Time in its many forms, and what is repaired with a warning."""
 
 import datetime
+import pickle
 
 import numpy as np
 import pytest
@@ -110,9 +111,9 @@ def test_digits_that_are_both_names_and_positions(tmp_path):
 
 def test_odd_lines_in_a_long_log_keep_their_numbers(tmp_path):
     lines = [f'"{k}","1","{k % 7}"' for k in range(9000)]
-    lines[2500], lines[7000] = '"2500","1",""', '"7000","1","oops"'
+    lines[2500], lines[7000] = '"2500","1",""', '"7000","1","0.5.1"'
     path = write(tmp_path, ["t,u,y", *lines])
-    with pytest.raises(ValueError, match="line 7002 holds 'oops'"):
+    with pytest.raises(ValueError, match=r"line 7002 holds '0\.5\.1'"):
         read_experiment(path)
     data = read_with_warning(path, "line 2502", window=(0, 6999))
     np.testing.assert_array_equal(data.y, np.arange(7000) % 7)
@@ -137,7 +138,17 @@ def test_dt_wins(tmp_path):
     for time in (None, "time"):
         assert_is_the_record(read_with_warning(path, "0.02 s apart", time=time, dt=3), dt=3)
     path = write(tmp_path, ["dt = 5", "u,y", *rows("{u},{y}")])
-    assert_is_the_record(read_experiment(path, dt=DT))
+    assert_is_the_record(read_with_warning(path, "5 s apart", dt=DT))
+
+
+def test_dt_against_good_stamps_is_a_caveat(tmp_path):
+    path = stamped(tmp_path, T)
+    data = read_with_warning(path, "--controller-dt", dt=0.002)
+    (caveat,) = data.caveats
+    assert all(part in caveat for part in ("dt=0.002 s", "0.02 s apart", "10 times faster"))
+    for kept in (data.window(0.01), data.replace(u0=0), pickle.loads(pickle.dumps(data))):
+        assert kept.caveats == (caveat,)
+    assert read_experiment(path).caveats == read_experiment(path, dt=0.0201).caveats == ()
 
 
 def test_dt_gets_past_a_broken_time_column(tmp_path):
@@ -267,7 +278,7 @@ def test_window_counts_from_the_first_sample(tmp_path):
     assert_is_the_record(read_experiment(path, dt=DT, window=(0.2, None)), slice(10, None))
 
 
-@pytest.mark.parametrize("after", [CSV, rows("{t},{u},{y}", T + 9), ["1.2,1,oops", "1.22,1,1"]])
+@pytest.mark.parametrize("after", [CSV, rows("{t},{u},{y}", T + 9), ["1.2,1,0.5.1", "1.22,1,1"]])
 def test_window_avoids_a_fault(tmp_path, after):
     path = write(tmp_path, ["t,u,y", *CSV, *after])
     with pytest.raises(ValueError, match="window"):

@@ -5,40 +5,53 @@ import struct
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import IO, Any
 
 import numpy as np
 
+from fotf_ext._support.checks import shown
+from fotf_ext.data.formats.vectors import Vector, vector_table
 from fotf_ext.data.table import (
     Column,
-    Rows,
     Table,
-    array_values,
     damage_reported,
     require_few_columns,
     require_small_enough,
 )
-from fotf_ext.data.values import MIN_SAMPLES, require_within_limit, shown
+from fotf_ext.data.text.lines import HEAD_ROWS
+from fotf_ext.data.values import MIN_SAMPLES, require_within_limit
 from fotf_ext.data.vocabulary import stated_sample_time, states_sample_time
 
-_MAX_DEPTH = 20
+MAX_DEPTH = 20
 _MAX_ITEMS = 1_000_000  # in a struct array or a cell array
-_HOLDERS = ("values", "Data", "signals")  # fields that say nothing about their signal
+HOLDERS = (
+    "values",
+    "value",
+    "Data",
+    "data",
+    "signals",
+)  # fields that say nothing about their signal
+LABELS = ("label", "Name", "name")  # fields that name it
+NO_OBJECTS = (
+    "MATLAB objects such as timeseries, table and Simulink's Dataset cannot be read: "
+    "save plain arrays, or log as Structure With Time"
+)
 _COMPRESSED = 15
 
 
 @dataclass(frozen=True)
-class _Array:
-    """A numeric array in a file, which need not be loaded yet."""
+class Array:
+    """An array in a file, which need not be loaded yet."""
 
     path: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: np.dtype
-    load: Callable[[], np.ndarray]
-    label: str = ""
+    load: Callable[[], Any]
+    labels: tuple[str, ...] = ()  # its other names
+    scope: tuple[str, ...] | None = None  # what it shares its rows with, if not its holder
 
 
 def mat_table(stream: IO[bytes]) -> Table:
@@ -56,14 +69,9 @@ def mat_table(stream: IO[bytes]) -> Table:
     with damage_reported("MAT file"), warnings.catch_warnings(action="ignore"):
         stream.seek(0)
         variables = loadmat(stream, simplify_cells=True)
-    hint = ""
-    if "__function_workspace__" in variables:
-        hint = (
-            "MATLAB objects such as timeseries, table and Simulink's Dataset cannot be read: "
-            "save plain arrays, or log as Structure With Time"
-        )
+    hint = NO_OBJECTS if "__function_workspace__" in variables else ""
     named = {name: value for name, value in variables.items() if not name.startswith("__")}
-    return _table(list(_walk(named, ())), hint)
+    return array_table(long_enough(list(_walk(named, ()))), hint)
 
 
 def _listed(whosmat: Callable[..., Any], stream: IO[bytes]) -> Any:
@@ -93,23 +101,23 @@ def _unpacked_size(stream: IO[bytes]) -> int:
     return total
 
 
-def _walk(value: Any, path: tuple[str, ...], label: str = "") -> Iterator[_Array]:
-    if len(path) > _MAX_DEPTH or type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
+def _walk(value: Any, path: tuple[str, ...], label: str = "") -> Iterator[Array]:
+    if len(path) > MAX_DEPTH or type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
         return
     if hasattr(value, "_fieldnames"):
         value = {name: getattr(value, name) for name in value._fieldnames}
     if isinstance(value, dict):
-        labels = [value.get(key) for key in ("label", "Name", "name")]
+        labels = [value.get(key) for key in LABELS]
         own = next((text for text in labels if isinstance(text, str)), "")
         for name, field in value.items():
-            yield from _walk(field, (*path, name), own if name in _HOLDERS else "")
+            yield from _walk(field, (*path, name), own if name in HOLDERS else "")
     elif isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
         items = value if isinstance(value, list) else value.ravel(order="F")
         for i, item in enumerate(items):
             yield from _walk(item, (*path[:-1], f"{path[-1]}[{i}]"))
     elif isinstance(value, np.ndarray | np.number | int | float):
         array = np.asarray(value)
-        yield _Array(path, array.shape, array.dtype, lambda: array, label)
+        yield Array(path, array.shape, array.dtype, lambda: array, (label,) * bool(label))
 
 
 def npz_table(stream: IO[bytes]) -> Table:
@@ -142,13 +150,9 @@ def _numpy_table(openers: dict[str, Callable[[], IO[bytes]]]) -> Table:
         load = lru_cache(partial(_load, name, opener, shape, dtype))
         if dtype.hasobject:
             hint = f"{shown(name)} holds pickled objects, which are never loaded: save plain arrays"
-        elif dtype.names:
-            for field in dtype.names:
-                part = partial(lambda load, field: load()[field], load, field)
-                arrays.append(_Array((name, field), shape + dtype[field].shape, dtype[field], part))
         else:
-            arrays.append(_Array((name,), shape, dtype, load))
-    return _table(arrays, hint)
+            arrays += fields_of(Array((name,), shape, dtype, load))
+    return array_table(long_enough(arrays), hint)
 
 
 def _load(
@@ -160,46 +164,64 @@ def _load(
         return np.lib.format.read_array(opener(), allow_pickle=False)
 
 
-def _table(arrays: list[_Array], hint: str) -> Table:
+def fields_of(array: Array) -> list[Array]:
+    """Each field of a structured array, or else the array itself."""
+    return [
+        Array(
+            (*array.path, name),
+            array.shape + array.dtype[name].shape,
+            array.dtype[name],
+            partial(lambda name: array.load()[name], name),
+        )
+        for name in array.dtype.names or ()
+    ] or [array]
+
+
+def long_enough(arrays: list[Array]) -> list[Array]:
+    """The numbers, and the vectors and matrices that may be signals. A gain matrix is not."""
     arrays = [array for array in arrays if array.dtype.base.kind in "biufcmM"]
+    signals = [array for array in arrays if 1 <= sum(n != 1 for n in array.shape) <= 2]
+    signals = [array for array in signals if max(array.shape) >= MIN_SAMPLES] or signals
+    return signals + [replace(x, shape=()) for x in arrays if math.prod(x.shape) == 1]
+
+
+def array_table(
+    arrays: list[Array], hint: str, word: str = "sample", decimal: str | None = None
+) -> Table:
+    """The table of the arrays that have a shape. The others may state a sample time."""
     settings = [
         (array.path[:-1], (array.path[-1], float(array.load().item()), ""))
         for array in arrays
-        if math.prod(array.shape) == 1 and array.dtype.kind in "iuf"
-        if states_sample_time(array.path[-1])
+        if not array.shape and array.dtype.kind in "iuf" and states_sample_time(array.path[-1])
     ]
-    signals = [array for array in arrays if 1 <= sum(n != 1 for n in array.shape) <= 2]
-    signals = [array for array in signals if max(array.shape) >= MIN_SAMPLES] or signals
-    columns, loaders = [], []
-    for array in signals:
+    vectors = []
+    for array in (array for array in arrays if array.shape):
         # A setting in another struct may belong to another rate, as in a dSPACE capture.
         nearby = [entry for scope, entry in settings if scope in ((), array.path[:-1])]
+        head = array.load()[:HEAD_ROWS] if array.dtype == object else None
         for column, load in _columns_of(array):
-            columns.append(replace(column, dt=stated_sample_time(nearby)))
-            loaders.append(load)
-            require_few_columns(len(columns))
-    if not columns:
+            column = replace(column, dt=stated_sample_time(nearby))
+            vectors.append(Vector(column, load, head, typed=head is None))
+            require_few_columns(len(vectors))
+    if not vectors:
         raise ValueError(f"it holds no array of numbers. {hint or 'Save the signals as vectors'}")
-
-    def read(positions: Sequence[int]) -> Rows:
-        return Rows([array_values(loaders[i](), shown(columns[i].name)) for i in positions])
-
-    return Table(columns, read, hint=hint)
+    return replace(vector_table(vectors, word, decimal), hint=hint)
 
 
-def _columns_of(array: _Array) -> Iterator[tuple[Column, Callable[[], np.ndarray]]]:
+def _columns_of(array: Array) -> Iterator[tuple[Column, Callable[[], np.ndarray]]]:
     """A vector, or each signal of a matrix, which runs along its longer side."""
     name = ".".join(array.path)
-    telling = [part for part in array.path if part not in _HOLDERS]
+    telling = [part for part in array.path if part not in HOLDERS]
     tails = [".".join(array.path[i:]) for i in range(1, len(array.path))]
-    aliases = [*tails, *telling[-1:], *([array.label] if array.label else [])]
+    aliases = [*tails, *telling[-1:], ".".join(telling), *array.labels]
     if array.path[-2:] == ("X", "Data"):  # dSPACE's time axis
         aliases.append("time")
     clock = array.dtype.kind in "mM"
-    shape = [n for n in array.shape if n != 1]
-    column = Column(name, "s" * clock, tuple(aliases), array.path[:-1], max(shape), clock=clock)
+    shape = [n for n in array.shape if n != 1] or [1]
+    scope = array.path[:-1] if array.scope is None else array.scope
+    column = Column(name, "s" * clock, tuple(aliases), scope, max(shape), clock=clock)
     if len(shape) == 1:
-        yield column, lambda: array.load().ravel()
+        yield column, array.load if array.dtype == object else lambda: array.load().ravel()
         return
     across = int(shape[0] >= shape[1])
     for i in range(shape[across]):

@@ -8,7 +8,9 @@ from collections.abc import Iterable, Sequence
 from enum import Enum
 from functools import lru_cache
 
-from fotf_ext.data.values import shown
+from fotf_ext._support.checks import shown
+from fotf_ext.data.table import BAD, MAX_COLUMNS, UNREADABLE
+from fotf_ext.data.vocabulary import FAULT
 
 Cell = str | float
 
@@ -18,7 +20,12 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _WORDS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0} | dict.fromkeys(
-    [sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞", "ovf")], math.inf
+    [sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞", "ovf")], UNREADABLE
+)
+# Words that may stand for a value, which is not known.
+_STATES = re.compile(
+    r"open(?:ed)?|closed?|shut|high|low|hi|lo|max|min|full|half|yes|no|auf|zu|ein|an|aus|heat|cool",
+    re.IGNORECASE,
 )
 _NUMBER = re.compile(
     r"(?:(?P<sign>[+-]) {0,3})?"
@@ -37,12 +44,16 @@ DATE = (
 )
 _CTIME = re.compile(r"[A-Z][a-z]{2} ([A-Z][a-z]{2}) +(\d\d?) ([\d:.]+) (?:[A-Z]{3,4} )?(\d{4})")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d.*)")
+_DASHED = re.compile(
+    rf"((?:{DATE})(?:[T_-]|,? +))?([01]\d|2[0-3])([-._h])([0-5]\d)(?:\3|m)([0-5]\d)"
+    r"(?:[-.,_](\d+))?s?( ?[AP]M|Z)?"
+)
 _CLOCK = re.compile(
     rf"\[?(?:(?P<date>{DATE})(?:[T_-]|,? +)|(?P<days>\d+) days?,? )?"
     r"(?P<first>\d{1,5}):(?P<second>[0-5]?\d)(?::(?P<third>[0-6]?\d))?"
     r"(?:[.,](?P<fraction>\d+)|[:;](?P<milli>\d{3}))?"
     r" ?(?P<half>[AaPp])?(?(half)\.?[Mm]\.?) ?"
-    r"(?:Z|UTC|[A-Z]{2,3}T|(?P<zone>[+-]\d\d(?(date)(?::?\d\d)?|:?\d\d)))?\]?"
+    r"(?:(?P<utc>Z|UTC)|[A-Z]{2,3}T|(?P<zone>[+-]\d\d(?(date)(?::?\d\d)?|:?\d\d)))?\]?"
 )
 
 
@@ -96,6 +107,8 @@ def clock_in(cell: Cell) -> re.Match[str] | None:
         text = match.expand(r"\1 \2 \4 \3")
     elif match := _COMPACT.fullmatch(text):
         text = match.expand(r"\1-\2-\3 \4:\5:\6")
+    elif match := _DASHED.fullmatch(text):
+        text = match.expand(r"\1\2:\4:\5" + r".\6" * bool(match[6]) + r"\7")
     return _CLOCK.fullmatch(text)
 
 
@@ -126,6 +139,40 @@ def setting(text: Cell) -> tuple[float, str] | None:
         value = NumberReader([text], set())(text)
         return (value, number["unit"] or "") if math.isfinite(value) else None
     return None
+
+
+def _is_status(text: str) -> bool:
+    """Whether text says that there is no value, as "Bad" or "I/O Timeout" do."""
+    if any(map(str.isdigit, text)):
+        return bool(FAULT.search(text))
+    return not _STATES.fullmatch(text)
+
+
+def words_in(sample: Sequence[Cell]) -> tuple[str, ...]:
+    """The different words in a column's first cells, if it holds text and not numbers."""
+    filled = [cell for cell in sample if kind_of(cell) not in (Kind.BLANK, Kind.MISSING)]
+    words = [tidy(str(cell)) for cell in filled if kind_of(cell) is Kind.TEXT]
+    return tuple(dict.fromkeys(words))[:20] if len(words) > 0.9 * len(filled) else ()
+
+
+class WordReader:
+    """Reads a column of tags or qualities, and numbers its different words from 0."""
+
+    mark = unit = ""
+
+    def __init__(self) -> None:
+        self.words: dict[str, int] = {}
+
+    def __call__(self, cell: Cell) -> float:
+        """The number of the cell's word, or NaN if it is blank."""
+        word = cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
+        if word and word not in self.words and len(self.words) <= MAX_COLUMNS:
+            self.words[word] = len(self.words)
+        return self.words.get(word, math.nan)
+
+    def why_not(self, cell: Cell) -> str:
+        """Every cell can be read as a word."""
+        return ""
 
 
 class NumberReader:
@@ -159,25 +206,27 @@ class NumberReader:
         return next(iter(marks)) if len(marks) == 1 else ""
 
     def __call__(self, cell: Cell) -> float:
-        """The cell's number: NaN if it is missing, and inf if it is unreadable."""
+        """The cell's number: NaN if it is missing, `BAD` for a status, or else `UNREADABLE`."""
         if not isinstance(cell, str):
-            return cell
+            return UNREADABLE if math.isinf(cell) else cell
         text = tidy(cell)
         number = _NUMBER.fullmatch(text) if len(text) <= 400 else None
         if number is None:
-            missing = not text or _MISSING.fullmatch(text)
-            return math.nan if missing else _WORDS.get(text.lower(), math.inf)
+            if not text or _MISSING.fullmatch(text):
+                return math.nan
+            return _WORDS.get(text.lower(), BAD if _is_status(text) else UNREADABLE)
         if number["unit"] not in (None, self.unit):
-            return math.inf
+            return UNREADABLE
         digits = number["digits"]
         if not digits.isdigit():
             mark = _sure_mark(number)
             if mark:
                 self._marks.add(mark)
             elif _EITHER_MARK.fullmatch(digits) and not (mark := self._mark_of(digits[-4])):
-                return math.inf
+                return UNREADABLE
             digits = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
-        return float(f"{number['sign'] or ''}{digits}e{number['exponent'] or 0}")
+        value = float(f"{number['sign'] or ''}{digits}e{number['exponent'] or 0}")
+        return UNREADABLE if math.isinf(value) else value
 
     def _mark_of(self, written: str) -> str:
         """The decimal mark of a number such as 1,234, or "" if it is in doubt."""
@@ -193,8 +242,8 @@ class NumberReader:
                 return f"{shown(cell)}, whose unit is not that of the column's other cells"
             if _EITHER_MARK.fullmatch(number["digits"]):
                 return (
-                    f"{shown(cell)}, whose mark may be decimal or separate thousands "
-                    "(set decimal to '.' or ',')"
+                    f"{shown(cell)}, whose mark may be decimal or separate thousands: "
+                    "give the decimal mark, as decimal=',' or decimal='.'"
                 )
         finite = "finite " if kind_of(cell) is Kind.NUMBER else ""
         return f"{shown(cell)}, which is not a {finite}number"

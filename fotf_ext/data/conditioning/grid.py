@@ -1,6 +1,6 @@
 """From time stamps to a uniform grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from fotf_ext.data.values import Signal
 JITTER = 0.125  # of a sample, either way: a stamp this close to the grid counts as on it
 _DRIFT_LAG = 20  # samples over which a wandering clock must stay within that jitter
 _REPEATS = 0.1  # the share of repeated stamps from which the clock, not the log, is at fault
-_AGREEMENT = 0.02
+_FINEST = 50  # samples for each row, beyond which a grid is mostly invented
+AGREEMENT = 0.02  # between two sample times that count as the same
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,8 @@ class Grid:
     position: Signal  # in samples from the first row, never decreasing
     dt: float
     note: str = ""
-    stride: float = 1.0  # the largest usual step between rows, in samples
+    by_row: bool = False  # the stamps are too coarse to place single rows
+    stamped_dt: float | None = None  # the stamps' own sample time, if the user's contradicts it
 
     @property
     def count(self) -> int:
@@ -34,17 +36,13 @@ def plan_grid(stamps: Signal, dt: float | None) -> Grid:
     """
     stamps = stamps - stamps[0]
     grid = _coarse(stamps, dt) or _even(stamps) or _jittered(stamps)
-    if grid is None:
-        return _uneven(stamps, dt)
-    if dt is None:
-        return grid
-    note = grid.note
-    if abs(grid.dt / dt - 1) > _AGREEMENT:
-        note = (
-            f"the rows were taken as dt = {dt:g} s apart, as given, although their time stamps "
-            f"are {grid.dt:g} s apart. Leave dt out to follow the stamps"
-        )
-    return Grid(grid.position, dt, note)
+    if grid is not None and dt is not None:
+        if abs(grid.dt / dt - 1) <= AGREEMENT:
+            return replace(grid, dt=dt)
+        if grid.count < 1.25 * len(stamps):
+            return replace(grid, dt=dt, stamped_dt=grid.dt, note="")
+        grid = None
+    return grid or _uneven(stamps, dt)
 
 
 def advances_evenly(stamps: Signal) -> bool:
@@ -69,9 +67,9 @@ def _coarse(stamps: Signal, dt: float | None) -> Grid | None:
         return None
     note = (
         f"the time stamps repeat or come in bursts, so the rows were taken as evenly spaced, "
-        f"{dt or period:g} s apart. Give dt if you know it better"
+        f"{dt or period:g} s apart. Give dt= if you know it better"
     )
-    return Grid(np.arange(len(stamps), dtype=float), period, note)
+    return Grid(np.arange(len(stamps), dtype=float), period, note, by_row=True)
 
 
 def _even(stamps: Signal) -> Grid | None:
@@ -88,11 +86,17 @@ def _even(stamps: Signal) -> Grid | None:
     unlike_gaps = tick < 0.75 * steps.min() or (longer.mean() > 0.2 and tick < 1.5 * steps.min())
     if two_values and unlike_gaps and np.ptp(wander) <= 1.5 * tick:
         return Grid(position, period)
-    position[1:] = np.cumsum(np.round(steps / _usual_step(steps)))
-    period, wander = _fit(position, stamps)
-    lag = min(_DRIFT_LAG, len(steps))
-    slip = max(np.abs(np.diff(wander)).max(), np.abs(wander[lag:] - wander[:-lag]).max())
-    return Grid(position, period) if slip <= 2 * JITTER * period else None
+    # Values that are logged on change, or at two rates, may be several samples apart as a rule.
+    for step in dict.fromkeys([_usual_step(steps), _usual_step(steps, 0.1)]):
+        if stamps[-1] > _FINEST * len(steps) * step > 0 and step < _usual_step(steps):
+            break
+        position[1:] = np.cumsum(np.round(steps / step))
+        period, wander = _fit(position, stamps)
+        lag = min(_DRIFT_LAG, len(steps))
+        slip = max(np.abs(np.diff(wander)).max(), np.abs(wander[lag:] - wander[:-lag]).max())
+        if slip <= 2 * JITTER * period:
+            return Grid(position, period)
+    return None
 
 
 def _jittered(stamps: Signal) -> Grid | None:
@@ -110,28 +114,37 @@ def _jittered(stamps: Signal) -> Grid | None:
     on_grid = np.abs(position - np.round(position)) <= JITTER
     if on_grid.mean() > 0.9:
         position = np.maximum.accumulate(np.where(on_grid, np.round(position), position))
-    return Grid(position, period, _resampled(steps, period))
+    return Grid(position, period, resampled(steps, period))
 
 
 def _uneven(stamps: Signal, dt: float | None) -> Grid:
     """Rows with no steady rate, as from a variable-step solver."""
     steps = np.diff(stamps)
-    dt = dt or float(f"{max(_usual_step(steps), steps.mean() / 4):.2g}")
-    # Long steps are part of such a record, so only one far beyond the others is a gap.
-    stride = max(1.0, float(np.quantile(steps[steps > 0], 0.95, method="lower")) / dt)
-    return Grid(stamps / dt, dt, _resampled(steps, dt), stride)
+    fast = _usual_step(steps, 0.1)
+    near = np.abs(steps / fast - 1) < 0.25
+    # A rate that is kept up for a part of the log was chosen to show the plant.
+    sustained = np.mean(near[:-2] & near[1:-1] & near[2:]) > 0.08
+    step = (
+        max(fast, steps.mean() / _FINEST)
+        if sustained
+        else max(_usual_step(steps), steps.mean() / 4)
+    )
+    dt = dt or float(f"{step:.2g}")
+    return Grid(stamps / dt, dt, resampled(steps, dt))
 
 
-def _resampled(steps: Signal, dt: float) -> str:
+def resampled(steps: Signal, dt: float) -> str:
+    """The note on a record with these steps, in seconds."""
     return (
         f"the time steps vary from {steps.min():.3g} to {steps.max():.3g} s, "
         f"so the record was resampled every {dt:g} s"
     )
 
 
-def _usual_step(steps: Signal) -> float:
-    median = np.quantile(steps[steps > 0], 0.5, method="lower")
-    return float(steps[np.abs(steps - median) < 0.5 * median].mean())
+def _usual_step(steps: Signal, share: float = 0.5) -> float:
+    """The mean of the steps near the one that this share of them does not exceed."""
+    middle = np.quantile(steps[steps > 0], share, method="lower")
+    return float(steps[np.abs(steps - middle) < 0.5 * middle].mean())
 
 
 def _fit(position: Signal, stamps: Signal) -> tuple[float, Signal]:
@@ -147,15 +160,3 @@ def _fit(position: Signal, stamps: Signal) -> tuple[float, Signal]:
     )
     period = next((p for p in candidates if abs(p - slope) <= doubt), slope)
     return period, stamps - period * position
-
-
-def resample(position: Signal, values: Signal, at: Signal, commanded: bool) -> Signal:
-    """`values`, known at `position`, at the samples `at`. The last of a repeated position counts.
-
-    A commanded signal that moves in steps is held, so that no level is invented.
-    """
-    last = np.append(np.diff(position) > 0, True)
-    position, values = position[last], values[last]
-    if commanded and len(values) > 1 and np.mean(np.diff(values) == 0) > 0.25:
-        return values[np.maximum(np.searchsorted(position, at + 0.499, side="right") - 1, 0)]
-    return np.interp(at, position, values)

@@ -5,10 +5,18 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from fotf_ext.data.formats.cells import VALUES, Cell, Kind, NumberReader, decimal_marks, kind_of
-from fotf_ext.data.formats.clocks import ClockReader
-from fotf_ext.data.formats.settings import sample_time_in
 from fotf_ext.data.table import Column, require_few_columns
+from fotf_ext.data.text.cells import (
+    VALUES,
+    Cell,
+    Kind,
+    NumberReader,
+    decimal_marks,
+    kind_of,
+    words_in,
+)
+from fotf_ext.data.text.clocks import ClockReader, clock_readers
+from fotf_ext.data.text.settings import sample_time_in
 from fotf_ext.data.vocabulary import (
     COUNTERS,
     ROLE_NAMES,
@@ -21,7 +29,6 @@ from fotf_ext.data.vocabulary import (
 
 Row = Sequence[Cell]
 
-HEAD_ROWS = 1000
 _RUN = 5  # complete rows in a row, which no preamble has
 _HEADER_ROWS = 3
 _KNOWN_NAMES = TIME_NAMES.union(*ROLE_NAMES.values())
@@ -83,6 +90,8 @@ def find_layout(
             header[-1] + 1 + _first_run(rows[header[-1] + 1 :], pattern, is_data[header[-1] + 1 :])
         )
         run = min(run, len(rows) - 1)
+    if header and _has_other_order(rows[: header[0]], rows[header[0]]):
+        return find_layout(rows[: header[0]], decimal, likely_marks, word)
     first = min(header[-1] + 1, run) if header else _first_of_block(rows, pattern, is_data, run)
     while first < run and not any(str(cell).strip(" \t-") for cell in rows[first]):
         first += 1
@@ -90,21 +99,28 @@ def find_layout(
     body = [row for row, data in zip(rows[first:], is_data[first:], strict=True) if data]
     width = max(_width(row) for row in [*body[:1], *(rows[i] for i in header), rows[run]])
     width = max(width, Counter(map(_width, body or [rows[run]])).most_common(1)[0][0])
-    samples = [[row[i] for row in body if i < len(row)] for i in range(width)]
+    samples = [[row[i] if i < len(row) else "" for row in body] for i in range(width)]
     marks = decimal_marks(cell for i in pattern for cell in samples[i]) or set(likely_marks)
-    readers = [
-        ClockReader(sample) if _holds_clocks(sample) else NumberReader(sample, marks, decimal)
-        for sample in samples
-    ]
     titles = _titles_beside(rows, width) if beside else _titles([rows[i] for i in header], width)
+    clocks = clock_readers(samples, [title[0] for title in titles])
+    readers = [
+        clocks.get(i) or NumberReader(sample, marks, decimal) for i, sample in enumerate(samples)
+    ]
     dt = sample_time_in(
         rows[: run + 20 if beside else max(first, run)], [t[0] for t in titles], samples
     )
     columns = [
-        Column(name, reader.unit, aliases, dt=dt, clock=True)
-        if isinstance(reader, ClockReader)
-        else Column(name, reader.unit or unit, aliases, dt=dt)
-        for (name, unit, aliases), reader in zip(titles, readers, strict=True)
+        Column(name, clocks[i].unit, aliases, dt=dt, clock=True)
+        if i in clocks
+        else Column(
+            name,
+            readers[i].unit or unit,
+            aliases,
+            dt=dt,
+            words=words_in(samples[i]),
+            empty=not any(map(_filled, samples[i])),
+        )
+        for i, (name, unit, aliases) in enumerate(titles)
     ]
     layout = Layout(first, max(pattern) + 1, columns, readers)
     if stray := [i for i in range(first) if is_data[i] and i not in header]:
@@ -138,9 +154,14 @@ def _is_spoilt(row: Row, pattern: dict[int, Kind]) -> bool:
     return Kind.BLANK not in kinds and sum(kind in VALUES for kind in kinds) == len(kinds) - 1 > 1
 
 
-def _holds_clocks(sample: Row) -> bool:
-    kinds = Counter(map(kind_of, sample))
-    return kinds[Kind.CLOCK] > kinds[Kind.NUMBER] + kinds[Kind.TEXT]
+def _has_other_order(above: Sequence[Row], header: Row) -> bool:
+    """Whether the rows above a header are a table of the same columns in another order."""
+    names = [str(cell).strip() for cell in header if _filled(cell)]
+    for i, row in enumerate(above):
+        own = [str(cell).strip() for cell in row if _filled(cell)]
+        if own != names and set(own) == set(names) and usual_pattern(above[i:])[1]:
+            return True
+    return False
 
 
 def _has_settings_beside(rows: Sequence[Row]) -> bool:

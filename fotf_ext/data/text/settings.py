@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from fotf_ext.data.formats.cells import Cell, Kind, kind_of, setting
-from fotf_ext.data.values import shown
+from fotf_ext._support.checks import shown
+from fotf_ext.data.text.cells import Cell, Kind, kind_of, setting
 from fotf_ext.data.vocabulary import is_unit, stated_sample_time, states_sample_time
 
 RECORDING_VERSION = 1

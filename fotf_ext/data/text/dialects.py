@@ -4,27 +4,23 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from fotf_ext.data.formats.cells import DATE, VALUES, Kind, kind_of
-from fotf_ext.data.formats.layout import Layout, usual_pattern
-from fotf_ext.data.table import Column
+from fotf_ext.data.text.cells import DATE, VALUES, Kind, kind_of
+from fotf_ext.data.text.layout import usual_pattern
+from fotf_ext.data.vocabulary import TIME_NAMES, keyword
 
 SPACES = " "
 HOST_TIME = "received"
 
-_TOKEN = re.compile(rf'"([^"]*)"|((?:{DATE} +)?\d+:\d\d\S*(?: [AP]M\b)?|\S+)')
+_TOKEN = re.compile(
+    rf'"([^"]*)"|((?:{DATE} +)?\d+:\d\d\S*(?: +(?i:[AP]M)\b)?|{DATE} +\d\d-\d\d-\d\d\S*|\S+)'
+)
 _COMMENT = re.compile(r"\s*(?:#+|%+|//|!)\s*(?=[^\s,;])")
 _HOST_STAMP = re.compile(
     r"(\d\d:\d\d:\d\d[.:]\d{3}) -?> ?|\[([\d :.-]{8,26})\] ?"
     r"|([\d-]{10} [\d:.,]{8,15})[ -]+(?:DEBUG|INFO)(?: -|:)? +"
 )  # Python's logging
-_PAIR = re.compile(
-    r"([^\W\d][\w .()\[\]/%°-]{0,40}?)[\"']?\s*[:=]\s*"
-    r"([+-]?(?:\d+(?:\.\d*|,\d+(?![\d.]))?|\.\d+)(?:[eE][+-]?\d+)?|nan\b|inf\b|ovf\b)(?![\d.:])"
-    r"(?: ?([^\s\d,;|:=}]{1,6})(?=\s*(?:[,;|\t]|$)|\s\s|\s+[^\s:=]+\s*[:=]))?",
-    re.IGNORECASE,
-)
 _WRAPPED = re.compile(r"\s*(?:[(\[<]([^;]*,[^;]*)[)\]>][,;]?|([^;]*);)\s*")
 _ONE_CELL = re.compile(r'"((?:[^"]|"")*)"[,;\t]*')  # a spreadsheet held the line in one cell
 _HEADER_SPLITS = (r"\|\|?", r"\t+", ";", ",", r"\s{2,}", r"\s+(?![\s(\[])")
@@ -32,11 +28,10 @@ _HEADER_SPLITS = (r"\|\|?", r"\t+", ";", ",", r"\s{2,}", r"\s+(?![\s(\[])")
 
 @dataclass(frozen=True)
 class Dialect:
-    """A separator, and the habits of serial ports: a stamp in front, labels, and brackets."""
+    """A separator, and the habits of serial ports: a stamp in front, and brackets."""
 
     separator: str
     stamped: bool = False
-    labels: tuple[str, ...] = ()
     wrapped: bool = False
 
     def split(self, line: str) -> list[str]:
@@ -51,11 +46,6 @@ class Dialect:
     def _cells(self, line: str) -> list[str]:
         if self.wrapped:
             line = _unwrapped(line)
-        if self.labels:
-            values = dict(pairs := _pairs(line))
-            if len(pairs) > len(values) or not values.keys() & self.labels:
-                return [line]
-            return [values.get(label, "") for label in self.labels]
         if self.separator == SPACES:
             return [quoted or bare for quoted, bare in _TOKEN.findall(line)]
         if '"' not in line:
@@ -65,13 +55,6 @@ class Dialect:
         except csv.Error:
             return [line]
 
-    def named(self, layout: Layout) -> list[Column]:
-        """The layout's columns, named by the labels if the lines have any."""
-        if not self.labels:
-            return layout.columns
-        names = [HOST_TIME] * self.stamped + list(self.labels)
-        return [replace(c, name=name) for c, name in zip(layout.columns, names, strict=False)]
-
     def split_head(self, lines: Sequence[str]) -> list[list[str]]:
         """The cells of a file's first lines, where a header may be split in a way of its own."""
         rows = [self.split(line) for line in lines]
@@ -79,16 +62,14 @@ class Dialect:
         last = max(pattern, default=0)
         widths = Counter(len(row) for row in rows if row[last:] and kind_of(row[last]) in VALUES)
         width = max(widths, key=widths.__getitem__, default=0) - self.stamped
+        usual = next((row for row in reversed(rows) if len(row) == width + self.stamped), [])
+        usual = usual[self.stamped :] or [""] * width
         for i, (line, row) in enumerate(zip(lines, rows, strict=True)):
             kinds = list(map(kind_of, row[self.stamped :]))
             if Kind.TEXT not in kinds or (Kind.NUMBER in kinds and self.separator != SPACES):
                 continue
-            stamp = _HOST_STAMP.match(line) if self.stamped else None
-            text = line[stamp.end() :] if stamp else line
-            if self.labels:
-                rows[i] = [text]
-            elif kinds.count(Kind.NUMBER) < len(pattern) - self.stamped:
-                rows[i] = [HOST_TIME] * self.stamped + self._header(text, width)
+            if kinds.count(Kind.NUMBER) < len(pattern) - self.stamped and Kind.CLOCK not in kinds:
+                rows[i] = self.names(line, usual)
                 if len(row) == width - 1 and self._numbers_rows(lines[i : i + 9]):
                     rows[i] = ["", *row]
         return rows
@@ -103,7 +84,13 @@ class Dialect:
             return firsts == list("12345678")
         return self.separator == SPACES and header.startswith("  ") and firsts == list("01234567")
 
-    def _header(self, line: str, width: int) -> list[str]:
+    def names(self, line: str, usual: Sequence[str]) -> list[str]:
+        """The names in a header above rows such as `usual`, which is given without its stamp."""
+        stamp = _HOST_STAMP.match(line) if self.stamped else None
+        return [HOST_TIME] * self.stamped + self._header(line[stamp.end() if stamp else 0 :], usual)
+
+    def _header(self, line: str, usual: Sequence[str]) -> list[str]:
+        width = len(usual)
         if comment := _COMMENT.match(line):
             line = line[comment.end() :]
         cells = self._cells(line)
@@ -115,7 +102,26 @@ class Dialect:
             plain_words = separator == _HEADER_SPLITS[-1] and self.separator not in (SPACES, "\t")
             if len(names) == width and not plain_words:
                 return names
-        return [line]
+        if self.separator != SPACES or not width:
+            return [line]
+        # Between spaces the date, the time and AM or PM make one cell, but may have a name each.
+        for i, cell in enumerate(usual):
+            extra = len(cells) - width
+            if kind_of(cell) is Kind.CLOCK and 0 < extra < len(cell.split()):
+                own = cells[i : i + extra + 1]
+                name = next((name for name in own if keyword(name) in TIME_NAMES), own[1])
+                return [*cells[:i], name, *cells[i + extra + 1 :]]
+        # A header may name columns that are never written, but a title does not start so.
+        starts_well = any(keyword(name) in TIME_NAMES for name in cells[:1])
+        plain = all(re.fullmatch(r"[^\W\d][\w.]*", name) for name in cells)
+        return (
+            cells
+            if starts_well
+            and plain
+            and len(cells) > width
+            and not any(" " in cell for cell in usual)
+            else [line]
+        )
 
 
 def _unwrapped(line: str) -> str:
@@ -126,11 +132,6 @@ def _unwrapped(line: str) -> str:
     return line if match is None else match[1] or match[2]
 
 
-def _pairs(line: str) -> list[tuple[str, str]]:
-    found = _PAIR.findall(line) if len(line) < 2000 else []
-    return [(name.strip(), f"{value} {unit}".strip()) for name, value, unit in found]
-
-
 def find_dialect(lines: Sequence[str]) -> Dialect:
     """The dialect that makes a table of most of `lines`."""
     filled = [line for line in lines if line.strip()]
@@ -139,11 +140,6 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
     if stamped:
         filled = [line[stamp.end() :] for line, stamp in zip(filled, stamps, strict=True) if stamp]
     filled = filled[-200:]
-
-    labels = Counter(tuple(dict(_pairs(line))) for line in filled if ":" in line or "=" in line)
-    for names, count in labels.most_common(1):
-        if len(names) > 1 and count > len(filled) / 2:
-            return Dialect(",", stamped, names)
 
     wrapped = sum(_unwrapped(line) != line for line in filled) > len(filled) / 2
     if wrapped:

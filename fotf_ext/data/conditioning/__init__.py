@@ -1,0 +1,1 @@
+"""From series as they were logged to signals on one uniform grid, with every repair noted."""

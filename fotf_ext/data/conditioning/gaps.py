@@ -1,0 +1,126 @@
+"""What a gap between two values means: no change, a slower rate, or lost samples."""
+
+import numpy as np
+
+from fotf_ext.data.table import BAD, Series
+from fotf_ext.data.values import MIN_SAMPLES, Signal
+
+_NEIGHBOURS = 7  # steps on each side of a long one, which show the rate there
+_RARE = 0.02  # the share of gaps up to which they are taken for lost samples
+_UNCHANGED = 0.02  # of a signal's range
+
+
+def commanded_on_change(series: Series) -> bool:
+    """Whether an input or a set-point was logged only when it changed."""
+    logged = ~np.isnan(series.values)
+    values, stamps = series.values[logged], series.stamps[logged]
+    if len(values) < MIN_SAMPLES:
+        return True
+    if np.mean(values[1:] == values[:-1]) > 0.25:
+        return False
+    if logged.mean() > 0.75 and not series.column.timed:
+        return bool(logged.mean() < 1 - _RARE) and _never_repeats(values)
+    return has_few_levels(values) or _never_repeats(values) or not _is_steady(np.diff(stamps))
+
+
+def measured_on_change(series: Series, input_on_change: bool) -> bool:
+    """Whether an output was logged only when it changed.
+
+    It then never repeats a value, and moves no more across a gap than between neighbouring
+    samples. Across lost samples, and those that a historian compressed away, it moves on.
+    """
+    logged = ~np.isnan(series.values) & np.isfinite(series.stamps)
+    values, steps = series.values[logged], np.diff(series.stamps[logged])
+    if len(values) < MIN_SAMPLES or np.mean(values[1:] == values[:-1]) > 0.05:
+        return False
+    long = steps > 1.75 * np.quantile(steps, 0.1)
+    if not long.any() or long.all():
+        return False
+    with np.errstate(invalid="ignore"):
+        changes = np.abs(np.diff(values))
+    known = np.isfinite(changes)
+    if changes[long & known].max(initial=0) > 2 * changes[~long & known].max(initial=0):
+        return False
+    plainly = input_on_change and long.mean() < 0.5 and (changes[known][:-1] > 0).all()
+    return bool(plainly or (long.mean() > _RARE and _never_repeats(values)))
+
+
+def has_few_levels(values: Signal) -> bool:
+    """Whether a signal keeps returning to the same values."""
+    return len(np.unique(values[:1000])) <= len(values[:1000]) / 2
+
+
+def _never_repeats(values: Signal) -> bool:
+    """Whether values often differ by their resolution but are not equal, as samples would be."""
+    changes = np.abs(np.diff(values[np.isfinite(values)]))
+    if not changes.any():
+        return False
+    smallest = np.count_nonzero((changes > 0) & (changes < 1.5 * changes[changes > 0].min()))
+    return bool(smallest >= max(8, 0.05 * len(changes), 10 * int(np.sum(changes == 0))))
+
+
+def _is_steady(steps: Signal) -> bool:
+    """Whether most steps are like the one before, as at one rate or at several in turn."""
+    return len(steps) < 2 or bool(np.mean(np.abs(np.diff(steps)) <= 0.25 * steps[1:]) >= 0.6)
+
+
+def longest_bridge(present: int) -> int:
+    """The most samples in a row that are bridged in a record of this length."""
+    return min(max(10, min(present // 50, 100)), max(present // 4, 1))
+
+
+def lost_samples(series: Series, position: Signal, dt: float, what: str) -> Signal:
+    """The samples lost after each usable value of a series, judged by the rate around it.
+
+    Refuses a gap too long to bridge.
+    """
+    usable = series.usable()
+    position = position[usable]
+    steps = np.diff(position)
+    lost = np.zeros(len(steps))
+    long = np.flatnonzero(steps >= 1.85)
+    if not len(long):
+        return lost
+    usual = max(float(np.median(steps)), 1)
+    around = np.lib.stride_tricks.sliding_window_view(
+        np.pad(steps, _NEIGHBOURS, constant_values=usual), _NEIGHBOURS
+    )
+    sides = (np.median(around[long + offset], axis=1) for offset in (0, _NEIGHBOURS + 1))
+    stride = np.maximum(np.maximum(*sides), 1)
+    if not _is_steady(steps):
+        # Long steps are part of such a record, so only one far beyond the others is a gap.
+        stride = np.maximum(stride, np.quantile(steps, 0.95, method="lower"))
+    lost[long] = np.maximum(np.floor(steps[long] / stride + 0.15) - 1, 0)
+    if not _is_steady(steps):
+        values = series.values[usable]
+        lost[np.abs(np.diff(values)) <= _UNCHANGED * np.ptp(values)] = 0  # compressed away
+    worst = int(lost.argmax())
+    if lost[worst] > longest_bridge(len(position)):
+        k, following = np.flatnonzero(usable)[worst : worst + 2]
+        blank = following == k + 1 or np.isnan(series.values[k + 1])
+        cause = "" if blank else f" ({series.fault(k + 1)})"
+        what = what if following == k + 1 else series.what
+        raise _gap(what, series.at(k), position[worst : worst + 2] * dt, len(position), cause)
+    return lost
+
+
+def require_brief_faults(series: Series, position: Signal, count: int, dt: float) -> None:
+    """Refuse a series, logged on change, that stays bad for long."""
+    good = np.flatnonzero(series.usable())
+    bad = np.flatnonzero(series.values == BAD)
+    bad = bad[(bad > good[0]) & (bad < good[-1])] if len(good) else bad[:0]
+    ends = position[good[np.searchsorted(good, bad)]]
+    spans = ends.clip(0, count) - position[bad].clip(0, count)
+    if len(bad) and spans.max() > longest_bridge(count):
+        k = int(spans.argmax())
+        span = np.array([position[bad[k]], ends[k]]) * dt
+        raise _gap(series.what, series.at(bad[k]), span, count, f" ({series.fault(bad[k])})")
+
+
+def _gap(what: str, place: str, span: Signal, present: int, cause: str) -> ValueError:
+    start, stop = span
+    return ValueError(
+        f"{what} has a gap of {stop - start:g} s after {place}{cause}, from {start:g} to "
+        f"{stop:g} s into the record. At most {longest_bridge(present)} missing samples in a row "
+        "are bridged: keep one side of it with window="
+    )

@@ -1,0 +1,138 @@
+"""The unit of a time column."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fotf_ext._support.checks import shown
+from fotf_ext.data.columns import stems, unit_of
+from fotf_ext.data.table import Calendar, Column, Series
+from fotf_ext.data.values import Signal
+from fotf_ext.data.vocabulary import COUNTERS, keyword, seconds_per
+
+_UNITS = "s, ms, us, ns, min, h or d"
+_UNIX_SECONDS = (9.4e8, 4.2e9)  # the years 2000 to 2100
+_DAY_NUMBERS = ((36_526, 73_051), (730_486, 767_011))  # the same years in Excel and in MATLAB
+_EXCEL_ORIGIN = -25_569 * 86400.0  # 30 December 1899, in seconds since 1970
+
+
+def checked_time_unit(time_unit: Any) -> float | None:
+    """The seconds in the user's `time_unit`."""
+    if time_unit is None:
+        return None
+    if not isinstance(time_unit, str) or not (seconds := seconds_per(time_unit)):
+        raise ValueError(f"time_unit= must be {_UNITS}, not {shown(time_unit)}")
+    return seconds
+
+
+def in_seconds(
+    series: Series, unit: float | None, dt: float | None, notes: list[str]
+) -> tuple[Series, float | None]:
+    """The series with its stamps in seconds, and the seconds in their unit if they have one."""
+    time = series.time
+    assert time is not None
+    column, stamps = time.column, time.values
+    if column.clock and column.unit:
+        return series, None
+    if unit is not None:
+        scale = unit
+    elif column.clock:
+        scale = _last_field(time, dt)
+    elif _counts_samples(column):
+        if not (scale := dt or column.dt or 0.0):
+            raise ValueError(f"{time.what} counts samples: give dt=, the sample time in seconds")
+    elif (seconds := _packed_clock(column, stamps)) is not None:
+        notes.append(f"{time.what} was read as a clock, hhmmss. Give time_unit= if it is not one")
+        return series.with_stamps(seconds), None
+    else:
+        scale, doubt = _time_scale(column, stamps, time.what)
+        notes += [doubt] if doubt and dt is None else []
+    calendar = time.calendar
+    if calendar is not None:
+        calendar = Calendar(
+            local=scale == 60, cycles=tuple(round(scale * c) for c in calendar.cycles)
+        )
+    elif scale == 86400 and _DAY_NUMBERS[0][0] < np.nanmax(stamps) < _DAY_NUMBERS[0][1]:
+        calendar = Calendar((_EXCEL_ORIGIN,))
+    seconds = stamps * scale if calendar is None else np.round(stamps * scale, 3)
+    return replace(series, time=replace(time, values=seconds, calendar=calendar)), scale
+
+
+def _last_field(time: Series, dt: float | None) -> float:
+    """The seconds in the last field of stamps such as 12:30."""
+    name = " ".join([time.column.name, *time.column.aliases]).lower()
+    stamps = time.values[time.usable()]
+    step = float(np.median(np.diff(stamps))) if len(stamps) > 1 else 0.0
+    cycles = time.calendar.cycles if time.calendar else ()
+    signs = {
+        60.0: re.search(r"\bhh?[:_]?mm\b|time ?of ?day|uhrzeit", name) or cycles == (1440,),
+        1.0: re.search(r"\bmm?[:_]?ss\b", name) or cycles == (3600,),
+    }
+    for fitting in (
+        [s for s in signs if signs[s]],
+        [s for s in signs if dt and abs(s * step / dt - 1) < 0.1],
+    ):
+        if len(fitting) == 1:
+            return fitting[0]
+    raise ValueError(
+        f"{time.what} may hold hours:minutes or minutes:seconds: "
+        "give time_unit='min' or time_unit='s', the unit of its last field"
+    )
+
+
+def _counts_samples(column: Column) -> bool:
+    """Whether a column numbers the samples instead of timing them."""
+    unit = unit_of(column)
+    named = keyword(unit) in COUNTERS or (not unit and bool(stems(column) & COUNTERS))
+    return named and not column.clock
+
+
+def _time_scale(column: Column, stamps: Signal, what: str) -> tuple[float, str]:
+    """The seconds in one unit of a time column, and the doubt about it, if there is any."""
+    unit = unit_of(column)
+    if seconds := seconds_per(unit):
+        return seconds, ""
+    if keyword(unit) and not keyword(unit).startswith(("ch", "utc")):
+        raise ValueError(f"{what} has the unknown unit {shown(unit)}: set time_unit= to {_UNITS}")
+    stamps = stamps[np.isfinite(stamps)]
+    if len(stamps) < 2:
+        return 1.0, ""
+    step = float(np.median(np.diff(stamps)))
+    for seconds in (1.0, 1e-3, 1e-6, 1e-9):
+        # Microseconds since a start can be as large as seconds since 1970, but step by more.
+        if _UNIX_SECONDS[0] < stamps[0] * seconds < _UNIX_SECONDS[1] and step * seconds < 100:
+            return seconds, ""
+    in_days = any(low < stamps[0] < high for low, high in _DAY_NUMBERS)
+    if in_days and 0 < step < 0.01 and _is_round(step * 86400) and not _is_round(step):
+        raise ValueError(
+            f"{what} looks like day numbers: give time_unit='d', or time_unit='s' if it is not"
+        )
+    if step >= 5 and np.array_equal(stamps, np.round(stamps)):
+        return 1.0, (
+            f"{what} states no unit, so its steps of {step:g} were read as seconds. "
+            "Give time_unit='ms' or time_unit='us' if they are not, and time_unit='s' if they are"
+        )
+    return 1.0, ""
+
+
+def _packed_clock(column: Column, stamps: Signal) -> Signal | None:
+    """The seconds in stamps such as 101559, 101600, if only that reading makes them even."""
+    known = stamps[np.isfinite(stamps)]
+    if seconds_per(unit_of(column)) or len(known) < 3 or not 1e4 < known.max() < 1e14:
+        return None
+    hours, minutes, seconds = known // 1e4 % 100, known // 100 % 100, known % 100
+    if hours.max() > 23 or max(minutes.max(), seconds.max()) >= 60:
+        return None
+    clock = np.unwrap(3600 * hours + 60 * minutes + seconds, period=86400)
+    steps = np.diff(clock)
+    if not np.ptp(steps) < min(np.ptp(np.diff(known)) - 30, 30) or steps.min() < 0:
+        return None
+    result = stamps.copy()
+    result[np.isfinite(stamps)] = clock
+    return result
+
+
+def _is_round(number: float) -> bool:
+    return abs(float(f"{number:.1e}") / number - 1) < 1e-3

@@ -1,0 +1,171 @@
+"""Workbooks: .xlsx by openpyxl, and .xls, .xlsb and .ods by calamine."""
+
+import datetime
+import warnings
+import zipfile
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
+from itertools import islice
+from typing import IO, Any
+
+from fotf_ext._support.checks import shown
+from fotf_ext.data.formats.extras import library
+from fotf_ext.data.table import Series, Table, damage_reported, require_small_enough, side_by_side
+from fotf_ext.data.tags import first_offering, with_own_time
+from fotf_ext.data.text.body import Body
+from fotf_ext.data.text.cells import Cell
+from fotf_ext.data.text.layout import NoTableError, find_layout
+from fotf_ext.data.text.lines import HEAD_ROWS, Text
+from fotf_ext.data.text.views import text_tables
+
+Sheets = dict[str, Callable[[], Iterator[Sequence[Any]]]]  # the rows of each, by its title
+
+_MAX_ROWS = 1_048_576  # Excel's own limit
+_MAX_SHARED_BYTES = 2**27  # strings and styles, which openpyxl loads whole
+_MAX_RATIO = 100  # real sheets shrink about tenfold
+_LAST_DURATION = datetime.datetime(1901, 1, 1)  # Excel shows a time past 24 hours as a day in 1900
+
+
+def xlsx_sheets(stream: IO[bytes], resources: ExitStack) -> Sheets:
+    """The sheets of an .xlsx file, which are read row by row."""
+    import openpyxl
+
+    _require_modest(stream)
+    with damage_reported("workbook"), warnings.catch_warnings(action="ignore"):
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+    resources.callback(book.close)
+    for page in book.worksheets:
+        page.reset_dimensions()  # some programs write wrong ones, which would hide rows
+    return {page.title: partial(page.iter_rows, values_only=True) for page in book.worksheets}
+
+
+def other_sheets(stream: IO[bytes], what: str, resources: ExitStack) -> Sheets:
+    """The sheets of an .xls, .xlsb or .ods file, which is `what`."""
+    calamine = library("python_calamine", what)
+    if zipfile.is_zipfile(stream):
+        _require_modest(stream)
+    stream.seek(0)
+    with damage_reported("workbook"):
+        book = calamine.CalamineWorkbook.from_filelike(stream)
+    resources.callback(book.close)
+
+    def rows(title: str) -> Iterator[Sequence[Any]]:
+        yield from book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+
+    return {title: partial(rows, title) for title in book.sheet_names}
+
+
+def workbook_tables(
+    sheets: Sheets, asked: dict[str, Any], sheet: str | int | None, decimal: str | None
+) -> Iterator[Table]:
+    """The views of `sheet`, or the table in the only sheet that has the columns `asked` for."""
+    if sheet is not None:
+        yield from _sheet_tables(sheets[_find_sheet(list(sheets), sheet)], asked, decimal)
+        return
+    tried: dict[str, list[Table]] = {}
+    fitting: dict[str, Table] = {}
+    failure = NoTableError("it has no sheet of cells: save the log in one")
+    for title, rows in sheets.items():
+        views: list[Table] = []
+        try:
+            table = first_offering(_sheet_tables(rows, asked, decimal), asked, views)
+        except NoTableError as error:
+            failure = error
+            continue
+        tried[title] = views
+        fitting |= {title: table} if table else {}
+    if not tried:
+        raise failure
+    if len(fitting) == 1 or (len(tried) == 1 and not fitting):
+        yield from list(fitting.values()) or next(iter(tried.values()))
+        return
+    if not fitting:  # each signal may have a sheet of its own
+        apart = side_by_side([with_own_time(views[0], title) for title, views in tried.items()])
+        if first_offering([apart], asked, []):
+            yield apart
+            return
+    titles = ", ".join(map(shown, fitting or tried))
+    raise ValueError(f"several sheets hold a table: set sheet= to one of {titles}")
+
+
+def _require_modest(stream: IO[bytes]) -> None:
+    with zipfile.ZipFile(stream) as archive:
+        parts = [part for part in archive.infolist() if not part.filename.startswith("xl/media/")]
+    require_small_enough(sum(part.file_size for part in parts))
+    for part in parts:
+        require_small_enough(part.file_size, max(_MAX_RATIO * part.compress_size, 2**24))
+        if not part.filename.startswith(("xl/worksheets/", "content.xml")):
+            require_small_enough(part.file_size, _MAX_SHARED_BYTES)
+
+
+def _find_sheet(titles: list[str], sheet: str | int) -> str:
+    for title in titles:
+        if isinstance(sheet, str) and title.strip().casefold() == sheet.strip().casefold():
+            return title
+    if str(sheet).isdecimal() and int(sheet) < len(titles):
+        return titles[int(sheet)]
+    listed = ", ".join(f"{i}: {shown(title)}" for i, title in enumerate(titles))
+    raise ValueError(f"no sheet {shown(sheet)}. The sheets are {listed}")
+
+
+def _sheet_tables(
+    source: Callable[[], Iterator[Sequence[Any]]], asked: dict[str, Any], decimal: str | None
+) -> Iterator[Table]:
+    head = list(islice(_rows(source), HEAD_ROWS))
+    if all(len(row) < 2 for row in head):  # a CSV or a serial dump, pasted into the first column
+        yield from text_tables(Text(partial(_first_column, source), "row"), asked, decimal)
+        return
+    width = max(map(len, head))
+    layout = find_layout([row + [""] * (width - len(row)) for row in head], decimal, word="row")
+    notes: list[str] = []
+
+    def load(positions: Sequence[int], as_text: Collection[int]) -> list[Series]:
+        body = Body(layout, positions, as_text, "row", "none")
+        for number, row in islice(enumerate(_rows(source), 1), layout.first, None):
+            if not body.add_row(number, row):
+                body.follow_header(number, row)
+        series = body.series()
+        notes[:] = body.notes
+        return series
+
+    yield Table(layout.columns, load, hint=layout.hint, notes=notes)
+
+
+def _first_column(source: Callable[[], Iterator[Sequence[Any]]]) -> Iterator[list[str]]:
+    rows = _rows(source)
+    while block := [str(row[0]) if row else "" for row in islice(rows, HEAD_ROWS)]:
+        yield block
+    yield [""]
+
+
+def _rows(source: Callable[[], Iterator[Sequence[Any]]]) -> Iterator[list[Cell]]:
+    rows = source()
+    for _ in range(_MAX_ROWS // 256 + 1):
+        with damage_reported("workbook"), warnings.catch_warnings(action="ignore"):
+            block = [list(map(_cell, row)) for row in islice(rows, 256)]
+        if not block:
+            return
+        for row in block:
+            while row and row[-1] == "":
+                row.pop()
+            yield row
+    raise ValueError(f"the sheet has more rows than the limit of {_MAX_ROWS:,}")
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, int | float):
+        return float(value)
+    if isinstance(value, datetime.date):
+        moment = (
+            value
+            if isinstance(value, datetime.datetime)
+            else datetime.datetime.combine(value, datetime.time())
+        )
+        if moment >= _LAST_DURATION:
+            return str(moment).removesuffix(" 00:00:00")
+        value = moment - datetime.datetime(1899, 12, 31)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return "" if value is None else str(value)

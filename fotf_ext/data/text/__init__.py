@@ -1,0 +1,1 @@
+"""Text files, and the cells that sheets and tables share with them."""

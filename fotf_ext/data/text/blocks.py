@@ -1,0 +1,108 @@
+"""Text with one block of rows for each signal, as a CODESYS trace has."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain, islice
+
+from fotf_ext.data.table import Table, side_by_side
+from fotf_ext.data.tags import with_own_time
+from fotf_ext.data.text.cells import Kind, kind_of
+from fotf_ext.data.text.delimited import delimited_table
+from fotf_ext.data.text.dialects import find_dialect
+from fotf_ext.data.text.layout import NoTableError
+from fotf_ext.data.text.lines import Text
+from fotf_ext.data.vocabulary import TAG_NAMES, keyword
+
+_MAX_BLOCKS = 1000
+_SAMPLE = 200  # lines of a block that show its layout
+_WORDS = re.compile(r'[\s;,"|]*(?:[#\[%*]|(?:\d+\.)?[^\W\d](?![-+]?\d+(?:[\s;,]|$)))')
+_SETTING = re.compile(r'[\s#"]*(?:\d+\.)?([^\W\d][\w ]{0,20})"?\s*[;:=,\t][\s"]*(.*?)[\s";,]*')
+_TRACE_VARIABLE = re.compile(r'"?\d+\.Variable"?\s*[;,\t]')
+_MICROSECONDS = 0x20  # in the flags of a CODESYS trace, which otherwise counts milliseconds
+
+
+@dataclass
+class _Block:
+    title: str
+    header: list[str]  # the last lines above it
+    start: int  # its first line, from 0
+    stop: int = 0
+    sample: list[str] = field(default_factory=list)
+
+
+def is_trace(head: list[str]) -> bool:
+    """Whether these are the first lines of a CODESYS trace."""
+    return any(map(_TRACE_VARIABLE.match, head))
+
+
+def block_table(text: Text, decimal: str | None) -> Table | None:
+    """The signals in all the blocks, or None if the text is not made of blocks."""
+    unit = ""
+    if is_trace(text.head):
+        flags = [m[2] for line in text.head if (m := _SETTING.fullmatch(line)) and m[1] == "Flags"]
+        unit = "us" if flags and flags[0].isdecimal() and int(flags[0]) & _MICROSECONDS else "ms"
+    blocks = list(islice(_blocks(text), _MAX_BLOCKS + 1))
+    if not 1 + (not unit) <= len(blocks) <= _MAX_BLOCKS:
+        return None
+    tables = []
+    for block in blocks:
+        dialect = find_dialect(block.sample)
+        width = len(dialect.split(block.sample[0]))
+        header = [line for line in block.header if len(dialect.split(line)) >= width and not unit]
+        header = header[-1:] if header[-1:] == block.header[-1:] else []
+        lines = partial(_lines, text, header, block)
+        own = Text(lines, text.word, block.start - len(header), head=header + block.sample)
+        try:
+            tables.append(with_own_time(delimited_table(own, decimal), block.title, unit))
+        except NoTableError:
+            continue
+    return side_by_side(tables) if tables else None
+
+
+def _lines(text: Text, header: list[str], block: _Block) -> Iterator[list[str]]:
+    yield header
+    lines = islice(chain.from_iterable(text.blocks()), block.start, block.stop)
+    while some := list(islice(lines, 4096)):
+        yield some
+    yield [""]
+
+
+def _blocks(text: Text) -> Iterator[_Block]:
+    block, title, header = None, "", list[str]()
+    for number, line in enumerate(chain.from_iterable(text.blocks())):
+        if not line.strip(' \t;,"'):
+            continue
+        if _WORDS.match(line) and kind_of(re.split("[;,\t]", line.strip('"'))[0]) is not Kind.CLOCK:
+            title, header = _title_in(line, title), [*header[-2:], line]
+            continue
+        if header or block is None:
+            if block is not None:
+                yield block
+            block, title, header = _Block(title, header, number), "", []
+        block.stop = number + 1
+        if len(block.sample) < _SAMPLE:
+            block.sample.append(line)
+    if block is not None:
+        yield block
+
+
+def _title_in(line: str, otherwise: str) -> str:
+    """The name in a line such as "Tag: valve", "[valve]" or just "valve"."""
+    if len(line) > 200:
+        return otherwise
+    if setting := _SETTING.fullmatch(line):
+        is_name = (
+            keyword(setting[1]) in TAG_NAMES and setting[2] and not re.search("[;,\t]", setting[2])
+        )
+        if setting[2] or ":" not in line:
+            return (
+                setting[2]
+                if is_name
+                else otherwise
+                if setting[2] or line[:1].isdigit()
+                else setting[1]
+            )
+    name = line.strip(' \t;,"#%*[]:=-')
+    return otherwise if re.search("[;,\t]", name) or not name else name

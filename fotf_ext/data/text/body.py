@@ -1,0 +1,207 @@
+"""Collecting the chosen columns from the rows below a header."""
+
+import math
+import re
+from array import array
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from operator import itemgetter
+
+import numpy as np
+
+from fotf_ext._support.checks import shown
+from fotf_ext.data.table import BAD, MAX_COLUMNS, Series
+from fotf_ext.data.text.cells import Cell, Kind, NumberReader, WordReader, kind_of
+from fotf_ext.data.text.clocks import ClockReader, joined
+from fotf_ext.data.text.layout import Layout, Row
+from fotf_ext.data.values import require_within_limit
+from fotf_ext.data.vocabulary import FAULT, folded
+
+Reader = NumberReader | ClockReader | WordReader
+
+EXPLAINED = 10_000  # cells of a column whose text is kept for a message
+_ABSENT = MAX_COLUMNS + 1  # the position of a column that a later header leaves out
+_SUMMARY = re.compile(
+    r'[\s",;]*(?:(?:grand |sub)?totals?|sum|summe|mean|average|avg|mittelwert|moyenne|median'
+    r'|std|stdev|min|minimum|max|maximum)\b[\s".:]*(?:[,;\t]|$|\s[-+\d])',
+    re.IGNORECASE,
+)
+
+
+def series_of(
+    values: np.ndarray, reader: Reader, reasons: dict[int, str], **more: object
+) -> Series:
+    """The series that `reader` has read."""
+    words = list(reader.words) if isinstance(reader, WordReader) else ()
+    calendar = reader.calendar if isinstance(reader, ClockReader) else None
+    return Series(values, reasons=reasons, words=words, calendar=calendar, **more)  # type: ignore[arg-type]
+
+
+def as_words(series: Series) -> Series:
+    """A series of numbers as if they had been read as text, as codes and numeric tags are."""
+    numbers, codes = np.unique(series.values, return_inverse=True)
+    words = [f"{number:.15g}" for number in numbers[~np.isnan(numbers)][: MAX_COLUMNS + 1]]
+    return replace(series, values=np.where(codes < len(words), codes, np.nan), words=words)
+
+
+class Body:
+    """Takes rows one by one or in blocks, and keeps the values at `positions`.
+
+    Parameters
+    ----------
+    word : str
+        What the source calls a row.
+    ragged : {"short", "any", "none"}
+        Which rows of the wrong length are damaged: those that lack a chosen column, also those
+        that lack any column (where blanks leave no trace), or none (in a sheet).
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        positions: Sequence[int],
+        as_text: Collection[int],
+        word: str,
+        ragged: str,
+    ) -> None:
+        self.readers: list[Reader] = [
+            WordReader() if i in as_text else layout.readers[i] for i in positions
+        ]
+        self.notes = list(layout.notes)
+        self._chosen, self._word, self._ragged = positions, word, ragged
+        self._names = [folded(column.name) for column in layout.columns]
+        self._arrange(list(range(len(layout.columns))), layout.width, len(layout.columns))
+        # Where the samples themselves start with a word, "max" may be a state.
+        self._labels = 0 if layout.starts_with_word else 2
+        self._values = array("d")
+        self._numbers = array("i")
+        self._reasons: list[dict[int, str]] = [{} for _ in positions]
+        self._skipped: dict[str, tuple[int, str]] = {}
+
+    def _arrange(self, places: list[int], width: int, named: int) -> None:
+        """Expect each column of the first header at `places`, in rows of this `width`."""
+        self.positions = [places[i] for i in self._chosen]
+        self._parts = [
+            [_ABSENT if i is None else places[i] for i in getattr(reader, "parts", ())]
+            for reader in self.readers
+        ]
+        self.width, self.named = width, named
+        self._widest = MAX_COLUMNS if self._ragged == "none" else named
+        needed = min(max(self.positions) + 1, width)
+        self._narrowest = {"short": needed, "any": width, "none": 0}[self._ragged]
+
+    def follow_header(self, number: int, row: Row) -> None:
+        """If a row of text is a header with the columns in another order, follow it."""
+        names = [folded(str(cell)) for cell in row]
+        while names and not names[-1]:
+            names.pop()
+        known = set(names) & set(self._names) - {""}
+        if len(known) < 2 or 2 * len(known) < min(len(names), len(self._names)):
+            return
+        before = self.positions
+        places = [
+            i if names[i : i + 1] == [name] else names.index(name) if name in known else _ABSENT
+            for i, name in enumerate(self._names)
+        ]
+        self._arrange(
+            places,
+            self.width + len(names) - self.named if len(names) != self.named else self.width,
+            len(names),
+        )
+        if self.positions != before:
+            self.notes.append(
+                f"the header in {self._word} {number} has other columns or another order, "
+                "and was followed"
+            )
+
+    def cell(self, row: Row, k: int) -> Cell:
+        """The cell of a row for the reader at `k`."""
+        if self._parts[k]:
+            return joined(*(row[i] if i < len(row) else "" for i in self._parts[k]))
+        return row[i] if (i := self.positions[k]) < len(row) else ""
+
+    def cells(self, rows: Sequence[Row], k: int) -> list[Cell]:
+        """The same for rows of equal length."""
+        if self._parts[k] or self.positions[k] >= len(rows[0]):
+            return [self.cell(row, k) for row in rows]
+        return list(map(itemgetter(self.positions[k]), rows))
+
+    def add_block(self, numbers: Iterable[int], values: np.ndarray) -> None:
+        """Take rows that are already read, with one column for each position."""
+        self._numbers.extend(numbers)
+        self._values.frombytes(values.tobytes())
+        require_within_limit(len(self._numbers), "the log")
+
+    def add_row(self, number: int, row: Row) -> bool:
+        """Take the row that is `number` in the source, and say whether it is a sample."""
+        if self._is_summary(row):
+            self._skip("of statistics", number, row)
+            return False
+        cells = [self.cell(row, k) for k in range(len(self.readers))]
+        values = [
+            0.0 if isinstance(read, WordReader) else read(cell)
+            for read, cell in zip(self.readers, cells, strict=True)
+        ]
+        fits = self._narrowest <= len(row) <= self._widest
+        damaged = False
+        if not (fits and math.isfinite(sum(values))):
+            kinds = list(map(kind_of, row))
+            if not self._is_sample(number, row, kinds, values):
+                return False
+            damaged = len(row) < self._narrowest or Kind.NUMBER in kinds[self._widest :]
+        if damaged:
+            self._skip("with too few or too many cells", number, row)
+        for k, read in enumerate(self.readers):
+            if damaged:
+                values[k] = math.nan
+            elif isinstance(read, WordReader):
+                values[k] = read(cells[k])
+            elif math.isinf(values[k]) and len(self._reasons[k]) < EXPLAINED:
+                self._reasons[k][len(self._numbers)] = read.why_not(cells[k])
+        self._numbers.append(number)
+        self._values.extend(values)
+        return True
+
+    def _is_summary(self, row: Row) -> bool:
+        """A row such as "Total, 125, 30", whose label may be in a column that is not read."""
+        label = next((cell for cell in row[: self._labels] if cell != ""), 0.0)
+        return isinstance(label, str) and label[:1] > "9" and bool(_SUMMARY.fullmatch(label))
+
+    def _is_sample(self, number: int, row: Row, kinds: list[Kind], values: list[float]) -> bool:
+        if all(kind is Kind.BLANK for kind in kinds):
+            return False
+        if kinds[0] is Kind.TEXT and str(row[0]).lstrip().startswith(("#", "%", "//", "```")):
+            return str(row[0]).upper().startswith(("#BAD", "#ERR")) and len(row) >= self.width
+        if Kind.TEXT not in kinds:
+            return True
+        if len(row) >= max(self._narrowest, 2):
+            if {Kind.NUMBER, Kind.QUANTITY} & set(kinds):
+                return True
+            failed = [k for k, value in enumerate(values) if value == BAD]
+            stamped = Kind.CLOCK in kinds and math.isfinite(
+                sum(values[k] for k in range(len(values)) if k not in failed)
+            )
+            if failed and (stamped or all(FAULT.search(str(self.cell(row, k))) for k in failed)):
+                return len(row) >= self.width or self._skip("of text", number, row)
+        return self._skip("of text", number, row)
+
+    def _skip(self, what: str, number: int, row: Row) -> bool:
+        text = " ".join(str(cell).strip() for cell in row[:20]).strip()
+        count, first = self._skipped.get(what, (0, f"{self._word} {number}: {shown(text)}"))
+        self._skipped[what] = count + 1, first
+        return False
+
+    def series(self) -> list[Series]:
+        """Everything taken so far."""
+        require_within_limit(len(self._numbers), "the log")
+        for what, (count, first) in self._skipped.items():
+            were = f"s {what} were left out, from" if count > 1 else f" {what} was left out, at"
+            self.notes.append(f"{count} {self._word}{were} {first}")
+        columns = np.frombuffer(self._values).reshape(-1, len(self.readers)).T
+        word, numbers = self._word, self._numbers
+
+        def place(row: int) -> str:
+            return f"{word} {numbers[row]}"
+
+        read = zip(columns, self.readers, self._reasons, strict=True)
+        return [series_of(*one, place=place) for one in read]

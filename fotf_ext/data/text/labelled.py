@@ -1,0 +1,264 @@
+"""Lines that name their values, as `temp=21.5 pwm=0.3` and `T:21.5 /200 @:127` do."""
+
+import math
+import re
+from array import array
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fotf_ext._support.checks import shown
+from fotf_ext.data.table import BAD, MAX_COLUMNS, UNREADABLE, Column, Series, Table
+from fotf_ext.data.text.body import EXPLAINED, as_words, series_of
+from fotf_ext.data.text.cells import DATE, NumberReader
+from fotf_ext.data.text.clocks import ClockReader
+from fotf_ext.data.text.dialects import HOST_TIME
+from fotf_ext.data.text.lines import TAIL, cut_off
+from fotf_ext.data.values import require_within_limit
+
+_LONGEST = 10_000  # characters in a line
+_NUMBER = r"[+-]?(?:\d+(?:\.\d*|,\d+(?![\d.]))?|\.\d+)(?:[eE][+-]?\d+)?"
+_CLOCK = (
+    rf"(?:{DATE}[T_ ]+)?\d\d?:\d\d:\d\d(?:[.,]\d+|:\d{{3}})?(?: ?[AP]M\b)?(?:Z|[+-]\d\d:?\d\d)?"
+)
+_PAIR = re.compile(
+    r"(?<![\w@])(?:ok +)?((?:[^\W\d]|@)[\w .()\[\]/%°@-]{0,40}?)[\"']?\s*[:=]\s*[\"']?"
+    rf"(?:({_CLOCK})|({_NUMBER}|(?i:nan|inf|ovf|true|false|on|off)\b)(?![\d.:])"
+    rf"(?: ?/ ?({_NUMBER})"
+    r"| ?([^\s\d,;|:=}\"']{1,6})(?=\s*(?:[,;|\t]|$)|\s\s|\s+[^\s:=]+\s*[:=]))?)"
+)
+_STAMP = re.compile(
+    rf"\s*\[?({_CLOCK})\]?"
+    r"|(?:(?P<word>[A-Za-z]+) +)?(?P<open>[\[(] *)?(?P<number>\d+(?:\.\d+)?)"
+    r"(?(open)[\])]|(?(word):(?=\s)|[\s,;:]))"
+)
+_LAST_STAMP = re.compile(r" (\d{10,19})\s*$")  # InfluxDB's line protocol
+_PLAIN = r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?"
+EVENT = re.compile(
+    rf"\s*>?([^\W\d][\w./-]{{0,40}})(?:\s*[:=]\s*|[\s,;]+)({_PLAIN})[\s,;:]+({_PLAIN})\s*"
+)
+_ZERO_AT_FIRST = {"pwm"}  # Klipper logs each change of a heater that starts switched off
+
+
+@dataclass
+class _Key:
+    """The values of one name, and their lines."""
+
+    unit: str = ""
+    clock: ClockReader | None = None
+    values: array = field(default_factory=lambda: array("d"))
+    lines: array = field(default_factory=lambda: array("i"))
+    reasons: dict[int, str] = field(default_factory=dict)  # by line
+
+    def add(self, line: int, value: float) -> None:
+        self.values.append(value)
+        self.lines.append(line)
+
+
+def is_labelled(line: str) -> bool:
+    """Whether all the numbers in a line have names, or at least two of them."""
+    if len(line) > _LONGEST or not (":" in line or "=" in line):
+        return False
+    stamp = _STAMP.match(line)
+    rest, count = _PAIR.subn("", line[stamp.end() if stamp else 0 :])
+    return count > 1 or (count == 1 and not re.search(r"\d", rest))
+
+
+class Scan:
+    """Every named value in a text.
+
+    Attributes
+    ----------
+    events : Table
+        Lines that give a name, a time and a value, such as `pwm: 134.2 1.0`.
+    pairs : Table
+        The other named values.
+    """
+
+    def __init__(self, blocks: Iterable[list[str]], decimal: str | None, word: str) -> None:
+        self._keys: dict[tuple[str, str], _Key] = {}  # by section and name
+        self._stamps: dict[str, _Key] = {}
+        self._events: dict[str, tuple[_Key, _Key]] = {}
+        self._glued = array("i")
+        self._number = NumberReader([], set(), decimal or ",")
+        self._word, self._notes = word, list[str]()
+        tail: deque[str] = deque(maxlen=TAIL)
+        number, line = 0, ""
+        for block in blocks:
+            for following in block:
+                if len(line) < _LONGEST and self._add(number, line):
+                    tail.append(line)
+                number, line = number + 1, following
+            require_within_limit(number - 1000, "the log")
+        if _PAIR.search(line[:_LONGEST]) and cut_off([*tail, line], _values_in):
+            self._notes.append(f"the last line, {shown(line)}, is cut off and was left out")
+        elif len(line) < _LONGEST:
+            self._add(number, line)
+        self.events, self.pairs = self._event_table(), self._pair_table()
+
+    def _add(self, number: int, line: str) -> bool:
+        if event := EVENT.fullmatch(line):
+            if event[1] in self._events or len(self._events) < MAX_COLUMNS:
+                keys = self._events.get(event[1]) or self._events.setdefault(
+                    event[1], (_Key(), _Key())
+                )
+                for key, text in zip(keys, event.groups()[1:], strict=True):
+                    key.add(number, float(text))
+            return False
+        if not (":" in line or "=" in line):
+            return False
+        stamp = _STAMP.match(line)
+        end, section, found = stamp.end() if stamp else 0, "", False
+        for pair in _PAIR.finditer(line, end):
+            between = line[end : pair.start()].rstrip()
+            if between.endswith(":") and (words := between[:-1].split()):
+                section = words[-1]
+            end, found = pair.end(), True
+            name, clock, value, target, unit = pair.groups()
+            self._add_value(number, section, name.rstrip(), clock or value, unit or "", bool(clock))
+            if target:
+                self._add_value(number, section, f"{name.rstrip()}.target", target, "", False)
+        if found and stamp and stamp[1]:
+            self._add_stamp(number, HOST_TIME, stamp[1])
+        elif found and stamp:
+            timely = stamp["word"] or stamp["open"] or "." in stamp["number"]
+            self._add_stamp(number, "uptime" if timely else "first number", stamp["number"])
+        elif found and (stamp := _LAST_STAMP.search(line, end)):
+            self._add_stamp(number, "uptime", stamp[1])
+        return found
+
+    def _add_stamp(self, number: int, name: str, text: str) -> None:
+        if name not in self._stamps:
+            clock = ClockReader([text]) if name == HOST_TIME else None
+            self._stamps[name] = _Key("s" if clock or "." in text else "", clock)
+        key = self._stamps[name]
+        key.add(number, key.clock(text) if key.clock else float(text))
+
+    def _add_value(
+        self, number: int, section: str, name: str, text: str, unit: str, clock: bool
+    ) -> None:
+        key = self._keys.get((section, name))
+        if key is None:
+            if len(self._keys) >= MAX_COLUMNS:
+                return
+            key = self._keys[section, name] = (
+                _Key("s", ClockReader([text])) if clock else _Key(unit)
+            )
+        elif key.lines[-1] == number:
+            self._glued.append(number)
+            self._add_value(number, section, f"{name}'", text, unit, clock)
+            return
+        try:
+            value = (
+                key.clock(text)
+                if key.clock
+                else UNREADABLE
+                if "nf" in text.lower()
+                else float(text)
+            )
+        except ValueError:
+            value = self._number(text)
+        why = "which is not a finite number"
+        if unit not in ("", key.unit) and key.unit:
+            value, why = UNREADABLE, "whose unit is not that of the other values"
+        if math.isinf(value) and len(key.reasons) < EXPLAINED:
+            key.reasons[number] = f"{shown(f'{text} {unit}'.strip())}, {why}"
+        key.add(number, value)
+
+    def _event_table(self) -> Table:
+        names = list(self._events)
+
+        def load(positions: Sequence[int], as_text: Collection[int]) -> list[Series]:
+            found = []
+            for name in (names[i] for i in positions):
+                times, values = self._events[name]
+                place = _placer(self._word, values.lines)
+                time = Series(np.array(times.values), place, what=f"the stamps of {name!r}")
+                before = 0.0 if name in _ZERO_AT_FIRST else None
+                found.append(Series(np.array(values.values), place, time=time, before=before))
+            return found
+
+        return Table([Column(name, timed=True) for name in names], load)
+
+    def _pair_table(self) -> Table:
+        most = max((len(key.lines) for key in self._keys.values()), default=0)
+        named = [
+            (("", name), key) for name, key in self._stamps.items() if len(key.lines) > most / 2
+        ]
+        named += sorted(self._keys.items(), key=lambda item: len(item[1].lines) <= most / 2)
+        # A name that is also in a setting or a message belongs to the key that is logged often.
+        counts: dict[str, list[int]] = {}
+        for (_, name), key in named:
+            counts.setdefault(name, []).append(len(key.lines))
+        columns = []
+        for (section, name), key in named:
+            rivals = sum(count > len(key.lines) / 20 for count in counts[name]) - 1
+            full = [f"{section}{mark}{name}" for mark in ".:/ "] if section else []
+            minor = len(key.lines) <= max(counts[name]) / 20
+            aliases = [*full, *([] if minor else [name, name.split()[-1]])]
+            aliases += ["time"] * (name == "uptime" and "time" not in counts)
+            title = (full[0] if full else f"{name} (rare)" if minor else name) if rivals else name
+            columns.append(
+                Column(
+                    title,
+                    key.unit,
+                    tuple(aliases),
+                    clock=bool(key.clock),
+                    length=None if len(key.lines) > most / 20 else len(key.lines),
+                )
+            )
+        keys = [key for _, key in named]
+        return Table(
+            columns,
+            lambda positions, as_text: self._rows(
+                [keys[i] for i in positions], [i in as_text for i in positions]
+            ),
+            notes=self._notes,
+        )
+
+    def _rows(self, keys: list[_Key], as_text: list[bool]) -> list[Series]:
+        """The keys as the columns of a table, whose rows are samples."""
+        lines = [np.array(key.lines) for key in keys]
+        is_stamp = [any(key is stamp for stamp in self._stamps.values()) for key in keys]
+        own = [x for x, stamp in zip(lines, is_stamp, strict=True) if not stamp] or lines
+        starts = np.unique(np.concatenate(own))
+        # If no one key is in all those lines, a sample is spread over several of them.
+        spread = not any(np.isin(starts, x).mean() > 0.9 for x in lines)
+        rare = [len(x) <= max(map(len, own)) / 2 for x in lines]
+        if spread or not any(is_stamp):
+            starts = _sample_starts([x for x, few in zip(lines, rare, strict=True) if not few])
+        place = _placer(self._word, starts)
+        found = []
+        for key, at, few, stamp, text in zip(keys, lines, rare, is_stamp, as_text, strict=True):
+            read = np.array(key.values)
+            if len(self._glued) < len(starts) / 10 and not stamp:
+                read[np.isin(at, self._glued)] = BAD
+            # A value that is printed when it changes applies from the next sample.
+            rows = np.searchsorted(starts, at) if few else np.searchsorted(starts, at, "right") - 1
+            kept = np.isin(at, starts) if stamp else (rows >= 0) & (rows < len(starts))
+            values = np.full(len(starts), np.nan)
+            values[rows[kept]] = read[kept]
+            reasons = {int(rows[np.searchsorted(at, n)]): why for n, why in key.reasons.items()}
+            series = series_of(values, key.clock or self._number, reasons, place=place)
+            found.append(as_words(series) if text else series)
+        return found
+
+
+def _sample_starts(lines: list[np.ndarray]) -> np.ndarray:
+    """The first line of each sample, where keys come in the same order in every sample."""
+    everywhere = np.unique(np.concatenate(lines))
+    first, last = np.full(len(everywhere), len(lines)), np.zeros(len(everywhere), int)
+    for rank, own in enumerate(sorted(lines, key=lambda x: x[0])):
+        at = np.searchsorted(everywhere, own)
+        first[at], last[at] = np.minimum(first[at], rank), rank
+    return everywhere[np.append(True, first[1:] <= last[:-1])]
+
+
+def _placer(word: str, lines: Sequence[int] | np.ndarray) -> Callable[[int], str]:
+    return lambda row: f"{word} {lines[row]}"
+
+
+def _values_in(line: str) -> list[str]:
+    return [pair[3] or pair[2] for pair in _PAIR.finditer(line)]

@@ -1,0 +1,110 @@
+"""The ways in which a text may hold signals, from the most to the least likely."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+from fotf_ext.data.columns import matches
+from fotf_ext.data.table import Table, side_by_side
+from fotf_ext.data.text.blocks import block_table, is_trace
+from fotf_ext.data.text.delimited import delimited_table
+from fotf_ext.data.text.labelled import EVENT, Scan, is_labelled
+from fotf_ext.data.text.layout import NoTableError
+from fotf_ext.data.text.lines import Text, legacy_spellings
+
+_MARKUP = re.compile(
+    r"\s*<(?:(\?xml)|!doctype html|html|table|meta|head|body|style)\b", re.IGNORECASE
+)
+
+
+def text_tables(text: Text, asked: dict[str, Any], decimal: str | None) -> Iterator[Table]:
+    """Each view of the text, which is only worked out if those before it lack a column."""
+    filled = [line for line in text.head if line.strip()]
+    if not filled:
+        raise NoTableError("it is empty: export or record it again")
+    if markup := _MARKUP.match(filled[0]):
+        raise ValueError(
+            f"it is {'XML' if markup[1] else 'HTML'}, which is not read, whatever the file's name "
+            "says: export it as CSV, or open it in a spreadsheet program and save it as .xlsx"
+        )
+    for table in _views(text, filled, asked, decimal):
+        if text.legacy:  # it does not say its code page, so any spelling of a name is accepted
+            for i, column in enumerate(table.columns):
+                name, *others = legacy_spellings(column.name)
+                others += chain.from_iterable(map(legacy_spellings, column.aliases))
+                table.columns[i] = replace(column, name=name, aliases=tuple(others))
+        yield table
+
+
+def _views(
+    text: Text, filled: list[str], asked: dict[str, Any], decimal: str | None
+) -> Iterator[Table]:
+    if is_trace(filled) and (trace := block_table(text, decimal)):
+        yield trace
+        return
+    scan = None
+    if sum(map(is_labelled, filled[-200:])) > len(filled[-200:]) / 2:
+        scan = Scan(text.blocks(), decimal, text.word)
+        if len(scan.pairs.columns) > 1:
+            yield scan.pairs
+    failure = None
+    try:
+        table = delimited_table(text, decimal)
+    except NoTableError as error:
+        failure = error
+    else:
+        yield table
+        if any(column.name for column in table.columns) and not _names_elsewhere(
+            text, table, asked
+        ):
+            return
+    found = scan is not None and len(scan.pairs.columns) > 1
+    scan = scan or Scan(text.blocks(), decimal, text.word)
+    others = [scan.pairs] if len(scan.pairs.columns) > 1 and not found else []
+    if scan.events.columns:
+        try:
+            others.insert(
+                0, side_by_side([delimited_table(_without_labels(text), decimal), scan.events])
+            )
+        except NoTableError:
+            others.append(side_by_side([scan.pairs, scan.events]))
+    yield from others
+    if blocks := block_table(text, decimal):
+        yield blocks
+    if failure and not (found or others or blocks):
+        raise failure
+
+
+def _names_elsewhere(text: Text, table: Table, asked: dict[str, Any]) -> bool:
+    """Whether a name that the table lacks is in the text, which is quick to find out."""
+    names = [
+        key for key in asked.values() if isinstance(key, str) and not matches(table.columns, key)
+    ]
+    stems = [re.split(r"[.:/ ]", name.strip().casefold())[-1] for name in names]
+    if not stems:
+        return False
+    chunks = ("\n".join(block).casefold() for block in text.blocks())
+    return any(stem in chunk for chunk in chunks for stem in stems)
+
+
+def _without_labels(text: Text) -> Text:
+    """The text with its events and named values blanked, from the first line that is left."""
+
+    def blocks() -> Iterator[list[str]]:
+        for block in text.blocks():
+            yield [
+                "" if line[:1].isalpha() and (EVENT.fullmatch(line) or is_labelled(line)) else line
+                for line in block
+            ]
+
+    skipped = next((i for i, line in enumerate(chain.from_iterable(blocks())) if line.strip()), 0)
+
+    def rest() -> Iterator[list[str]]:
+        left = skipped
+        for block in blocks():
+            yield block[left:]
+            left = max(left - len(block), 0)
+
+    return Text(rest, text.word, skipped)
