@@ -21,6 +21,7 @@ from fotf_ext.report import (
 from fotf_ext.systems import (
     FOTF,
     ContinuedFraction,
+    ImplicitFOTF,
     Matsuda,
     Oustaloup,
     RefinedOustaloup,
@@ -43,6 +44,7 @@ __all__ = [
     "Design",
     "Experiment",
     "FlatPhaseDesign",
+    "ImplicitFOTF",
     "IsoIDFRIT",
     "Matsuda",
     "ModelFit",

@@ -15,3 +15,7 @@ class DesignWarning(FotfWarning):
 
 class StabilityWarning(DesignWarning):
     """A design's verdict is not "stable"."""
+
+
+class ApproximationWarning(FotfWarning):
+    """A result is approximate where that was not asked for, or python-control cannot use it."""

@@ -9,19 +9,19 @@ from fotf_ext.systems.approximation.rules import (
     require_approximation,
 )
 from fotf_ext.systems.checks import require_siso
-from fotf_ext.systems.controller import sample_controller
+from fotf_ext.systems.continuous import Continuous
+from fotf_ext.systems.controller import sample_controller, sampled_response
 from fotf_ext.systems.factory import dead_time, delay, formula, fotf
 from fotf_ext.systems.frequency.nyquist import encirclements
 from fotf_ext.systems.sampled import SampledSystem
-from fotf_ext.systems.transfer import FOTF
-
-Continuous = FOTF
+from fotf_ext.systems.transfer import FOTF, ImplicitFOTF
 
 __all__ = [
     "FOTF",
     "Approximation",
     "ContinuedFraction",
     "Continuous",
+    "ImplicitFOTF",
     "Matsuda",
     "Oustaloup",
     "RefinedOustaloup",
@@ -34,4 +34,5 @@ __all__ = [
     "require_approximation",
     "require_siso",
     "sample_controller",
+    "sampled_response",
 ]

@@ -68,7 +68,7 @@ class Algebra(ct.LTI):
     def __pos__(self) -> Any:
         return self * 1
 
-    def feedback(self, other: Any = 1, sign: float = -1) -> Any:
+    def feedback(self, other: Any = 1, sign: float = -1, **names: Any) -> Any:
         """Close a loop around the system.
 
         Parameters
@@ -77,13 +77,19 @@ class Algebra(ct.LTI):
             The feedback path.
         sign : float, optional
             −1 for negative feedback, and 1 for positive.
+        **names
+            `name`, `inputs` and `outputs` of the result, as in python-control.
 
         Returns
         -------
         FOTF or SampledSystem
             self/(1 − sign·self·other), of this system's type.
         """
-        sign = as_number(sign, "sign")
+        system = self._feedback(other, as_number(sign, "sign"))
+        system.update_names(**names)
+        return system
+
+    def _feedback(self, other: Any, sign: float) -> Any:
         if isinstance(other, ct.FrequencyResponseData):
             return self._with_data(other, lambda own, path: own / (1 - sign * own * path))
         if (path := self._operand(other)) is not None:

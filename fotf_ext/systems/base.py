@@ -2,7 +2,7 @@
 
 import math
 import numbers
-import warnings
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -12,12 +12,12 @@ import numpy as np
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext._support.checks import real_array
 from fotf_ext.systems.approximation.error import ApproximationError, grid_over, largest_error
-from fotf_ext.systems.checks import frequency_band, require_siso
+from fotf_ext.systems.checks import frequency_band, require_siso, warn
 from fotf_ext.systems.frequency.grid import AdaptiveGrid, TooManyTurns
 from fotf_ext.systems.frequency.margins import margin_samples, sample_loop
 from fotf_ext.systems.frequency.norms import first_drop, peak_gain
 from fotf_ext.systems.frequency.nyquist import Nyquist
-from fotf_ext.systems.python_control import ControlHooks
+from fotf_ext.systems.python_control import NYQUIST_OPTIONS, ControlHooks, named
 
 PLOTTED_TURNS = 50  # of a delay's phase, where there are too many to draw
 
@@ -53,26 +53,45 @@ class ExactResponse(ControlHooks):
         points = np.asarray(x, complex)
         values = self._evaluate(points.ravel()).reshape(points.shape)
         if warn_infinite and np.isinf(values).any():
-            warnings.warn("the system is evaluated at a pole", stacklevel=2)
+            warn("the system is evaluated at a pole")
         if squeeze is False:
             return values[None, None]
         return np.squeeze(values)[()] if squeeze else values[()]
 
-    def _nyquist(self) -> Nyquist:
-        return Nyquist.of(self._at_s, self._grid(), self.dt, max(self._excess_order(), 0))
+    def _nyquist(self, indent_direction: str = "right") -> Nyquist:
+        if indent_direction not in ("right", "left", "none"):
+            raise ValueError(
+                f"indent_direction must be 'right' or 'left', not {indent_direction!r}"
+            )
+        side = -1 if indent_direction == "left" else 1
+        return Nyquist.of(self._at_s, self._grid(), self.dt, max(self._excess_order(), 0), side)
 
-    def nyquist_response(self) -> ct.NyquistResponseData:
-        """Trace the Nyquist curve on a contour that adapts to the loop.
+    def nyquist_response(self, omega: Any = None, **options: Any) -> ct.NyquistResponseData:
+        """Trace the Nyquist curve at `omega` in rad/s, or on a contour that adapts to the loop.
+
+        The `options` are those of `control.nyquist_response`.
 
         Returns
         -------
         control.NyquistResponseData
             Its `count` is the number of clockwise encirclements of −1. The contour passes to
-            the right of poles on the stability boundary, so they count as stable.
+            the right of poles on the stability boundary, so they count as stable, unless
+            `indent_direction` is "left".
         """
-        nyquist = self._nyquist()
+        if unknown := options.keys() - NYQUIST_OPTIONS:
+            raise TypeError(f"unrecognized keywords: {', '.join(sorted(unknown))}")
+        if omega is not None or options.get("omega_limits") is not None:
+            return ct.nyquist_response(self, omega, **options)
+        nyquist = self._nyquist(options.get("indent_direction", "right"))
         contour = np.exp(nyquist.s * self.dt) if self.dt else nyquist.s
-        return ct.NyquistResponseData(nyquist.count, contour, nyquist.values, self.dt, self.name)
+        return ct.NyquistResponseData(
+            nyquist.count,
+            contour,
+            nyquist.values,
+            self.dt,
+            self.name,
+            options.get("return_contour", False),
+        )
 
     def frequency_response(self, omega: Any = None, squeeze: bool | None = None) -> Any:
         """The exact response at `omega` in rad/s, as a `control.FrequencyResponseData`.
@@ -84,20 +103,31 @@ class ExactResponse(ControlHooks):
 
     def bode_plot(self, omega: Any = None, *fmt: Any, **options: Any) -> Any:
         """Draw `control.bode_plot` at `omega` in rad/s, or on a grid that suits the system."""
-        return ct.bode_plot(self._plotted(omega), None, *fmt, **options)
+        return ct.bode_plot(self._plotted(omega, options), None, *fmt, **options)
 
     def nichols_plot(self, omega: Any = None, *fmt: Any, **options: Any) -> Any:
         """Draw `control.nichols_plot` at `omega` in rad/s, or on a grid that suits the system."""
-        return ct.nichols_plot(self._plotted(omega), None, *fmt, **options)
+        return ct.nichols_plot(self._plotted(omega, options), None, *fmt, **options)
 
     def nyquist_plot(self, omega: Any = None, **options: Any) -> Any:
         """Draw `control.nyquist_plot` at `omega` in rad/s, or on the whole contour."""
-        return ct.nyquist_plot(
-            self if omega is None else ct.nyquist_response(self, omega), **options
-        )
+        contour = {key: options.pop(key) for key in NYQUIST_OPTIONS & options.keys()}
+        return ct.nyquist_plot(self.nyquist_response(omega, **contour), **options)
 
-    def _plotted(self, omega: Any) -> Any:
-        return self if omega is None else ct.frequency_response(self, omega)
+    def _named_alike(self, model: Any, names: dict[str, Any]) -> Any:
+        """Give a model of this system its signals' names, and its name if the user chose that."""
+        own = {"inputs": self.input_labels, "outputs": self.output_labels}
+        own["name"] = None if re.fullmatch(r"sys\[\d*\]", self.name) else self.name
+        return named(model, **own | names)
+
+    def _plotted(self, omega: Any, options: dict[str, Any]) -> Any:
+        """What to plot. The options that choose frequencies are taken out."""
+        limits, count = options.pop("omega_limits", None), options.pop("omega_num", None)
+        if omega is None and limits is None:
+            if count is None:
+                return self
+            limits = self.omega[[0, -1]]
+        return ct.frequency_response(self, omega, limits, count)
 
     def bandwidth(self, dbdrop: float = -3) -> float:
         """The lowest frequency in rad/s at which the gain is `dbdrop` dB from the DC gain.
@@ -119,7 +149,7 @@ class ExactResponse(ControlHooks):
             raise ValueError(f"p must be 2 or 'inf', not {p!r:.60}")
         if not self.is_stable():
             return math.inf
-        return max(peak_gain(self._gain_grid()), abs(self.dcgain()), abs(self._gain_at_top()))
+        return peak_gain(self._gain_grid(), max(abs(self.dcgain()), abs(self._gain_at_top())))
 
     def approximation_error(self, approximation: Any, band: Any) -> ApproximationError:
         """The largest error of another system's frequency response against this one's.
@@ -159,7 +189,9 @@ class ExactResponse(ControlHooks):
         return response, dt
 
     def _margin_samples(self) -> tuple[Real, Complex]:
-        return margin_samples(self._grid(), self.dcgain(), self._gain_at_top(), self.dt)
+        return margin_samples(
+            self._grid(), self.dcgain(), self._gain_at_top() if self.dt else 0.0, self.dt
+        )
 
     def _plot_samples(self) -> tuple[Real, Complex]:
         grid = self._grid().focused()

@@ -1,12 +1,15 @@
 """Checks of the arguments that only systems take."""
 
+import inspect
 import math
 import numbers
+import warnings
 from typing import Any
 
 import numpy as np
 
 from fotf_ext._support.checks import real_array
+from fotf_ext._support.warnings import ApproximationWarning, FotfWarning
 
 
 class UnsupportedError(ValueError, NotImplementedError):
@@ -14,6 +17,20 @@ class UnsupportedError(ValueError, NotImplementedError):
 
     python-control passes over a NotImplementedError when it only wants a plot range.
     """
+
+
+def warn(message: str, category: type[Warning] = FotfWarning) -> None:
+    """Warn at the user's own line, however deep in this package or python-control the call is."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("fotf_ext", "control"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_of_approximation(message: str) -> None:
+    """An empty message is no warning."""
+    if message:
+        warn(message, ApproximationWarning)
 
 
 def frequency_band(band: Any, dt: float = 0.0) -> tuple[float, float]:

@@ -6,7 +6,6 @@ classes here make that reading right, or refuse. Nothing in python-control is ch
 
 import inspect
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,8 +14,12 @@ import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.systems.algebra import Algebra
-from fotf_ext.systems.checks import UnsupportedError
+from fotf_ext.systems.checks import UnsupportedError, warn
 from fotf_ext.systems.frequency.nyquist import Nyquist, encirclements
+
+NYQUIST_OPTIONS = {"omega_limits", "omega_num", "return_contour", "warn_encirclements"}
+NYQUIST_OPTIONS |= {"warn_nyquist", "encirclement_threshold"}
+NYQUIST_OPTIONS |= {"indent_direction", "indent_points", "indent_radius"}
 
 
 def _asked_by(*names: str) -> dict[str, Any] | None:
@@ -31,7 +34,7 @@ def _asked_by(*names: str) -> dict[str, Any] | None:
 def _no_simulation(reason: str) -> UnsupportedError:
     return UnsupportedError(
         f"python-control {reason}; call the system's own method: sys.step_response(), "
-        "sys.impulse_response() or sys.step_info()"
+        "sys.impulse_response() or sys.step_info(); or use `from fotf_ext import control as ct`"
     )
 
 
@@ -56,9 +59,7 @@ class ControlHooks(Algebra):
         contour, range_given = request["contour"], request["omega_range_given"]
         if request["sys"] is not self or not np.array_equal(x, contour):
             return None
-        if request["indent_direction"] == "left":
-            raise ValueError("the contour can only pass to the right of poles on the boundary")
-        nyquist = self._nyquist()
+        nyquist = self._nyquist(request["indent_direction"])
         if not range_given:
             s = nyquist.resampled(len(contour))
             contour[:] = np.exp(s * self.dt) if self.dt else s
@@ -70,7 +71,7 @@ class ControlHooks(Algebra):
             )
             if not range_given:
                 raise ValueError(problem)
-            warnings.warn(problem, stacklevel=4)
+            warn(problem)
         return values
 
     # control.margin reads any sequence of three as magnitude, phase in degrees and frequency.
@@ -131,3 +132,39 @@ class Simulated(ct.NonlinearIOSystem):
             step, params["_last_time"] = t - params.get("_last_time", t), t
             if step and not math.isclose(step, self.dt, rel_tol=1e-3):
                 raise ValueError(f"timepts must be spaced by the sample time, {self.dt:g} s")
+
+
+_ALIASES = {"T": "timepts", "U": "inputs", "X0": "initial_state", "T_num": "timepts_num"}
+_ALIASES |= {"input": "input_indices", "output": "output_indices", "yfinal": "final_output"}
+_ALIASES |= {"return_x": "return_states", "t_eval": "evaluation_times"}
+
+
+def spelled_out(options: dict[str, Any], **given: Any) -> dict[str, Any]:
+    """A time response's keywords under their long names, with the `given` that are not None."""
+    merged = {name: value for name, value in given.items() if value is not None}
+    for key, value in options.items():
+        name = _ALIASES.get(key, key)
+        if name in merged:
+            raise TypeError(f"{name} is given twice, once as {key}")
+        merged[name] = value
+    return merged
+
+
+def display_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Those that shape the result. The others must ask for no more than a response from rest."""
+    if np.any(options.pop("initial_state", 0)) or options.pop("return_states", False):
+        raise ValueError(
+            "a fractional system has no finite state, and starts from rest; for states, simulate "
+            "its approximation, sys.to_ss()"
+        )
+    if any(np.any(options.pop(name, 0)) for name in ("input_indices", "output_indices")):
+        raise ValueError("the system has one input and one output, whose index is 0")
+    if unknown := options.keys() - {"squeeze", "transpose", "params", "interpolate"}:
+        raise TypeError(f"unrecognized keywords: {', '.join(sorted(unknown))}")
+    return {name: options[name] for name in ("squeeze", "transpose") if name in options}
+
+
+def named(system: Any, **names: Any) -> Any:
+    """`system`, with python-control's `name`, `inputs` and `outputs`."""
+    system.update_names(**{key: value for key, value in names.items() if value is not None})
+    return system

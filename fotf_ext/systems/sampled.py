@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import control as ct
@@ -18,10 +19,12 @@ from fotf_ext.systems.checks import as_gain, frequency_band, require_siso
 from fotf_ext.systems.frequency.grid import AdaptiveGrid
 from fotf_ext.systems.frequency.grid_seeds import SLOWEST, grid_for_block
 from fotf_ext.systems.frequency.norms import sampled_energy
-from fotf_ext.systems.python_control import Simulated
+from fotf_ext.systems.python_control import Simulated, display_options, spelled_out
 from fotf_ext.systems.rational import blocks
 from fotf_ext.systems.rational.statespace import Matrices
 from fotf_ext.systems.rational.zpk import Factored
+from fotf_ext.systems.symbolic.formatting import as_latex
+from fotf_ext.systems.symbolic.ratio import Ratio
 from fotf_ext.systems.time import step_info
 
 LONGEST_DEFAULT = 2**17  # samples
@@ -39,22 +42,26 @@ class SampledSystem(ExactResponse, Simulated):
     ----------
     sys : control.StateSpace or control.TransferFunction
         A discrete system whose `dt` is its sample time in seconds.
+    **names
+        `name`, `inputs` and `outputs`, as in python-control.
 
     Examples
     --------
-    >>> import control as ct, fotf_ext as fo
     >>> C = fo.fotf("2 + 1/s^0.8").sample(0.01)
     >>> P = ct.tf(1, [1, 2, 1]).sample(0.01)
     >>> ct.feedback(P * C).is_stable()
     True
     """
 
-    def __init__(self, sys: Any) -> None:
+    _terms: tuple[Ratio, ...] = ()  # of a tuned controller, before it was sampled
+
+    def __init__(self, sys: Any, **names: Any) -> None:
         if not isinstance(sys, ct.StateSpace | ct.TransferFunction | SampledSystem):
             raise ValueError(f"expected a discrete StateSpace or TransferFunction, not {sys!r:.60}")
         if not sys.dt or sys.dt is True:
             raise ValueError("the system has no sample time in seconds; use sys.sample(dt)")
         self._start(_as_block(sys), positive(sys.dt, "dt"))
+        self.update_names(**names)
 
     def _start(self, block: blocks.Block, dt: float) -> None:
         self._model = block
@@ -130,15 +137,15 @@ class SampledSystem(ExactResponse, Simulated):
         """Whether every pole is inside the unit circle. An integrator's is not."""
         return bool((abs(self._model.poles) < 1 - SLOWEST).all())
 
-    def to_ss(self) -> ct.StateSpace:
+    def to_ss(self, **names: Any) -> ct.StateSpace:
         """The same system as a `control.StateSpace`.
 
         Its matrices and time responses are accurate. But `control.margin`, and any product with a
         `TransferFunction`, turn it into polynomials, which are not.
         """
-        return self._model.matrices.to_ss(self.dt)
+        return self._named_alike(self._model.matrices.to_ss(self.dt), names)
 
-    def to_tf(self) -> ct.TransferFunction:
+    def to_tf(self, **names: Any) -> ct.TransferFunction:
         """The same system as a `control.TransferFunction`, if polynomials in z can hold it.
 
         Raises
@@ -155,7 +162,7 @@ class SampledSystem(ExactResponse, Simulated):
                 "polynomials in z cannot hold this system, as its poles crowd around z = 1; "
                 "use it as it is, or to_ss(), or reduce() it first"
             )
-        return ct.TransferFunction(num, den, self.dt)
+        return self._named_alike(ct.TransferFunction(num, den, self.dt), names)
 
     def reduce(self, order: int, band: Any = None) -> SampledSystem:
         """Approximate the system by one with fewer states, keeping its integrators.
@@ -179,24 +186,37 @@ class SampledSystem(ExactResponse, Simulated):
 
     def step_response(self, timepts: Any = None, **options: Any) -> ct.TimeResponseData:
         """`control.step_response`, which here also takes a final time in seconds, or none."""
-        return ct.step_response(self._simulator(timepts), self._times(timepts), **options)
+        return self._transient(ct.step_response, spelled_out(options, timepts=timepts))
 
     def impulse_response(self, timepts: Any = None, **options: Any) -> ct.TimeResponseData:
         """`control.impulse_response`, which here also takes a final time in seconds, or none."""
-        return ct.impulse_response(self._simulator(timepts), self._times(timepts), **options)
+        return self._transient(ct.impulse_response, spelled_out(options, timepts=timepts))
+
+    def _transient(self, response: Callable[..., Any], options: dict[str, Any]) -> Any:
+        timepts, count = options.pop("timepts", None), options.pop("timepts_num", None)
+        if timepts is None and count is not None:
+            timepts = self.dt * (whole(count, "timepts_num", 2, 10**8) - 1)
+        return response(self._simulator(timepts), self._times(timepts), **options)
 
     def step_info(
         self,
         timepts: Any = None,
         SettlingTimeThreshold: float = 0.02,
         RiseTimeLimits: Any = (0.1, 0.9),
+        **options: Any,
     ) -> dict[str, float]:
         """`control.step_info`, over `timepts` in seconds or until the response settles."""
         threshold, limits = step_info.checked_limits(SettlingTimeThreshold, RiseTimeLimits)
+        options = spelled_out(options, timepts=timepts)
+        timepts, final = options.pop("timepts", None), options.pop("final_output", None)
+        options.pop("timepts_num", None)
+        display_options(options)
         if not self.is_stable():
             return dict(step_info.UNSETTLED)
         response = ct.step_response(self._simulator(timepts), self._times(timepts, threshold))
-        return step_info.from_samples(response, self.dcgain(), threshold, limits)
+        return step_info.from_samples(
+            response, self.dcgain() if final is None else final, threshold, limits
+        )
 
     def _simulator(self, timepts: Any) -> Any:
         """A StateSpace runs several times faster, but would let times of the wrong step pass."""
@@ -236,6 +256,13 @@ class SampledSystem(ExactResponse, Simulated):
         return f"<SampledSystem {self.name}: {self.nstates} states, dt={self.dt:g}>"
 
     __str__ = __repr__
+
+    def _repr_latex_(self) -> str | None:
+        if not self._terms:
+            return None
+        terms = " + ".join(as_latex(term, digits=5) for term in self._terms)
+        terms = terms.replace("+ -", "- ").replace(r"+ \frac{-", r"- \frac{")
+        return rf"$${terms} \qquad \text{{sampled with }} dt = {self.dt:g}\,\text{{s}}$$"
 
 
 def _as_block(sys: Any) -> blocks.Block:

@@ -136,7 +136,7 @@ def test_systems_can_be_copied(duplicate):
         (lambda: fo.fotf(None), "made from text"),
         (lambda: fo.fotf(ct.tf(1, [1, 1], 0.1)), "discrete"),
         (lambda: fo.fotf(ct.ss(-1, [[1, 1]], 1, [[0, 0]])), "single-input"),
-        (lambda: (s + 1) ** 0.5, "implicit"),
+        (lambda: (s - 1) ** 0.5, "no root on or to the right"),
         (lambda: s * 1j, "real"),
         (lambda: s * (1 / s).sample(0.1), "sample the FOTF first"),
         (lambda: s.feedback("1"), "feedback path"),

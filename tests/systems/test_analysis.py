@@ -65,7 +65,7 @@ def test_a_hold_is_no_integrator():
 
 def test_refusals_name_the_kind_of_system():
     with pytest.raises(ValueError, match="neutral"):
-        ct.feedback(0.5 * fo.delay(1) * (s + 2) / (s + 1)).is_stable()
+        ct.feedback(0.7 * fo.delay(1) + 0.5 * fo.delay(2)).is_stable()
     with pytest.raises(ValueError, match="infinitely many poles"):
         ct.feedback(fo.delay(1) / s).poles()
 

@@ -7,12 +7,23 @@ import scipy.linalg
 
 from fotf_ext._support.arrays import Real
 from fotf_ext._support.checks import positive
-from fotf_ext.systems.approximation.realisation import Rule, realise, split_delay
+from fotf_ext.systems.approximation.conversion import fitted
+from fotf_ext.systems.approximation.fitting import corner_range
+from fotf_ext.systems.approximation.polynomials import pade, with_pade
+from fotf_ext.systems.approximation.realisation import (
+    IMPROPER,
+    PADE_ORDER,
+    Rule,
+    has_sections,
+    realise,
+    split_delay,
+)
 from fotf_ext.systems.approximation.rules import MAX_APPROXIMATION_ORDER, Approximation, Oustaloup
-from fotf_ext.systems.frequency.asymptotes import corner_frequencies, log_dominance
+from fotf_ext.systems.frequency.asymptotes import at_origin, log_dominance
 from fotf_ext.systems.rational import blocks, statespace
 from fotf_ext.systems.rational.statespace import Matrices
-from fotf_ext.systems.terms import Ratio, require_causal
+from fotf_ext.systems.rational.zpk import Factored
+from fotf_ext.systems.symbolic.ratio import Ratio, require_causal
 
 METHODS = ("tustin", "bilinear", "backward_diff", "zoh")
 POLES_PER_DECADE = 1.5  # holds the ripple of the phase to about 0.2°
@@ -20,11 +31,7 @@ POLES_PER_DECADE = 1.5  # holds the ripple of the phase to about 0.2°
 
 def suited_approximation(ratio: Ratio, dt: float = 0.0) -> Oustaloup:
     """A band from three decades below the system's corners to three above, or to 100/dt."""
-    lags = np.r_[ratio.num.delays, ratio.den.delays]
-    corners = corner_frequencies((ratio.num,), (ratio.den,), (ratio.num, ratio.den))
-    corners = np.r_[corners, 1 / lags[lags > 0]]
-    if not len(corners):
-        corners = np.ones(1)
+    corners = np.array(corner_range(ratio))
     # Below the band s^α stops falling, so a low order needs a lower band to keep the DC gain.
     parts = [part for side in (ratio.num, ratio.den) for part in side.by_delay().values()]
     settled = min(log_dominance(part, 1e-4)[0] for part in parts)
@@ -43,14 +50,64 @@ def sampled(
     """The discrete system, with the whole samples of its dead time as a block of their own."""
     rule = _rule(dt, method, prewarp)
     require_causal(ratio)
-    dead_time = float(ratio.num.delays[0]) if len(ratio.num) else 0.0
-    samples, fraction = split_delay(dead_time, dt)
-    prompt = ratio.num.shifted(delay=-dead_time)
+    samples, fraction = split_delay(ratio.dead_time, dt)
+    prompt = ratio.without_dead_time()
     if rule is None:
-        core = _held(realise([Ratio(prompt, ratio.den)], approximation, Rule()), dt, fraction)
+        core = _held(state_space(prompt, approximation), dt, fraction)
+    elif has_sections(ratio):
+        late = Ratio(prompt.num.shifted(delay=fraction * dt), ratio.den)
+        core = _without_hidden_integrators(realise([late], approximation, rule), ratio)
     else:
-        core = realise([Ratio(prompt.shifted(delay=fraction * dt), ratio.den)], approximation, rule)
+        late_model = realise([Ratio.term(1.0, 0.0, fraction * dt)], approximation, rule)
+        model = _substituted(fitted(prompt, approximation.band), rule)
+        core = (blocks.Dense(model) * blocks.Dense(late_model)).matrices
     return blocks.Dense(core) * blocks.Delay(samples) if samples else blocks.Dense(core)
+
+
+def state_space(ratio: Ratio, approximation: Approximation) -> Matrices:
+    """The continuous model that `approximation` gives."""
+    if not has_sections(ratio):
+        model = fitted(ratio.without_dead_time(), approximation.band).times(
+            pade(ratio.dead_time, PADE_ORDER)
+        )
+        if len(model.zeros) > len(model.poles):
+            raise ValueError(IMPROPER)
+        return model.cascade()
+    if _hidden_integrators(ratio):
+        ratio = with_pade(ratio, PADE_ORDER)
+    return realise([ratio], approximation, Rule())
+
+
+def _substituted(model: Factored, rule: Rule) -> Matrices:
+    """The rule moves each root, and those at infinity, to a root in z − 1."""
+    count = max(len(model.zeros), len(model.poles))
+    zeros, poles = (
+        np.r_[
+            rule.step * x / (1 - rule.weight * rule.step * x), [-1 / rule.weight] * (count - len(x))
+        ]
+        for x in model[:2]
+    )
+    s = (1 + 1j) * min(abs(model.poles[model.poles != 0]).min(initial=np.inf), 0.1 / rule.step)
+    x = rule.step * s / (1 - rule.weight * rule.step * s)
+    return Factored(zeros, poles, 1.0).matched(x, model(np.array([s]))[0]).cascade(1.0)
+
+
+def _hidden_integrators(ratio: Ratio) -> int:
+    """How often both sides vanish at s = 0, as those of a hold do."""
+    return int(min(at_origin(side)[1] for side in (ratio.num, ratio.den))) if len(ratio.num) else 0
+
+
+def _without_hidden_integrators(system: Matrices, ratio: Ratio) -> Matrices:
+    """Remove the modes at z = 1 that the output does not show. The first states are integrators."""
+    a, b, c, d = system
+    top = int(ratio.den.orders.max())
+    for last in range(top - 1, -1, -1)[: _hidden_integrators(ratio)]:
+        moves, rest = a - np.eye(len(a)), np.arange(len(a)) != last
+        mode = np.linalg.solve(moves[1:, rest], -moves[1:, last])
+        if abs(c[rest] @ mode + c[last]) > 1e-9 * (abs(c[rest]) @ abs(mode) + abs(c[last])):
+            break
+        a, b, c = (a[rest] - np.outer(mode, a[last]))[:, rest], b[rest] - mode * b[last], c[rest]
+    return Matrices(a, b, c, d)
 
 
 def _rule(dt: float, method: str, prewarp: float | None) -> Rule | None:

@@ -7,20 +7,27 @@ with z − 1 read as d/dt, for a step of 1 and a weight of 0.
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import control as ct
 import numpy as np
 
-from fotf_ext._support.arrays import EPS, Real
+from fotf_ext._support.arrays import EPS, Complex, Real
 from fotf_ext.systems.approximation.rules import Approximation, Factors
 from fotf_ext.systems.rational.statespace import Matrices, require_few_states
-from fotf_ext.systems.terms import Ratio, Terms, add_exponents, require_causal
+from fotf_ext.systems.symbolic.factors import Base, Product
+from fotf_ext.systems.symbolic.ratio import Ratio, require_causal
+from fotf_ext.systems.symbolic.terms import Terms, add_exponents
 
 SAME_ORDER = 1e-13
 PADE_ORDER = 6
 MAX_PADE_ORDER = 20
+IMPROPER = (
+    "the system is improper, so it has no state space; add a filter such as 1/(tau*s + 1), or "
+    "use to_tf() or sample(dt, 'tustin')"
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,30 @@ def pade_poles(order: int) -> np.ndarray:
     return np.roots(ct.pade(1.0, order)[1])
 
 
+def has_sections(ratio: Ratio) -> bool:
+    """Whether the rules cover every implicit factor: they do if each is a power of b·s + a."""
+    factors = ratio.num.distinct_factors | ratio.den.distinct_factors
+    return all(isinstance(factor, Base) and factor.orders == (1, 0) for factor in factors)
+
+
+def without_whole_powers(ratio: Ratio) -> Ratio:
+    """With each (s + a)^1.2 written as (s + a)·(s + a)^0.2, so that whole powers stay exact."""
+    return Ratio(ratio.num.multiplied_out(floors=True), ratio.den.multiplied_out(floors=True))
+
+
+def implicit_sections(product: Product, approximation: Approximation) -> list[Factors]:
+    """The sections for each factor of a ratio that `has_sections`."""
+    return [approximation._shifted_factors(cast(Base, base), power) for base, power in product]
+
+
+def _groups(terms: Terms) -> Iterator[tuple[float, Product, Terms]]:
+    """The explicit sum that multiplies each delay and product of implicit factors."""
+    for delay, part in terms.by_delay().items():
+        for product in dict.fromkeys(part.products):
+            own = [other == product for other in part.products]
+            yield delay, product, Terms(part.coefficients[own], part.orders[own], part.delays[own])
+
+
 class _Wiring:
     """A signal is a row of weights on the sources (inputs to be solved for) and the states."""
 
@@ -83,10 +114,7 @@ class _Wiring:
 
     def differentiate(self, signal: Real) -> Real:
         if self.rule.weight == 0:
-            raise ValueError(
-                "the system is improper, so it has no state space; add a filter such as "
-                "1/(tau*s + 1), or use to_tf() or sample(dt, 'tustin')"
-            )
+            raise ValueError(IMPROPER)
         state, increment = self._state()
         increment[:] = (signal - state) / self.rule.weight
         return increment / self.rule.step
@@ -143,7 +171,7 @@ class _Branch:
     def apply(self, terms: Terms) -> dict[int, Real]:
         """terms(s)·x, as signals keyed by the power of s that each has still to pass."""
         levels: dict[int, Real] = defaultdict(lambda: np.zeros(len(self.wiring.rows)))
-        for delay, part in terms.by_delay().items():
+        for delay, product, part in _groups(terms):
             mixes: dict[tuple[int, float], Real] = defaultdict(lambda: np.zeros(self.top + 1))
             for coefficient, order in zip(part.coefficients, part.orders, strict=True):
                 floor, fraction = split_order(order)
@@ -152,7 +180,10 @@ class _Branch:
                 mixes[floor - inner, fraction][inner] += coefficient
             for level in {level for level, _ in mixes}:
                 signals = [self._power(f, mix) for (own, f), mix in mixes.items() if own == level]
-                levels[level] += self.wiring.delay(np.sum(signals, axis=0), delay)
+                signal = np.sum(signals, axis=0)
+                for factors in implicit_sections(product, self.approximation):
+                    signal = self.wiring.filter(signal, factors)
+                levels[level] += self.wiring.delay(signal, delay)
         return levels
 
     def _power(self, fraction: float, mix: Real) -> Real:
@@ -172,10 +203,11 @@ class _Branch:
 def _most_states(side: Terms, approximation: Approximation, rule: Rule) -> int:
     """An upper bound on the states that one side of a ratio adds."""
     count = 0
-    for delay, part in side.by_delay().items():
+    for delay, product, part in _groups(side):
         floors, fractions = zip(*map(split_order, part.orders), strict=True)
         count += sum(map(bool, fractions)) * (2 * approximation.order + 3)
         count += max(map(abs, floors))
+        count += len(set(floors)) * len(product) * (2 * approximation.order + 3)
         if delay:
             count += len(set(floors)) * (int(delay / rule.dt) + 2 if rule.dt else rule.pade_order)
     return int(count)
@@ -187,7 +219,7 @@ def realise(ratios: Sequence[Ratio], approximation: Approximation, rule: Rule) -
     A numerator may hold negative orders. All ratios share the integrators that those need, and
     the differentiators of improper terms, so that no hidden mode sits on the stability boundary.
     """
-    ratios = [ratio for ratio in ratios if len(ratio.num)]
+    ratios = [without_whole_powers(ratio) for ratio in ratios if len(ratio.num)]
     sides = [side for ratio in ratios for side in (ratio.num, ratio.den)]
     sources = len(ratios)
     wiring = _Wiring(rule, sources, sum(_most_states(side, approximation, rule) for side in sides))
@@ -228,3 +260,36 @@ def realise(ratios: Sequence[Ratio], approximation: Approximation, rule: Rule) -
         raise ValueError("the realisation overflows; rescale the system's units or narrow the band")
     a = rows[:, 1:] + np.eye(len(rows)) * (rule.dt > 0)
     return Matrices(a, rows[:, 0], output[1:], float(output[0]))
+
+
+def realised_response(
+    ratio: Ratio, approximation: Approximation, rule: Rule, s: Complex
+) -> Complex:
+    """The value of what `realise` builds, at s or at z = exp(s·dt), found without building it."""
+    x = s
+    if rule.dt:
+        step = np.expm1(s * rule.dt)
+        x = step / (rule.step * (1 + rule.weight * step))
+
+    def delayed(delay: float) -> Complex:
+        if not rule.dt:
+            poles = pade_poles(rule.pade_order) / delay
+            return np.prod((poles + s[..., None]) / (poles - s[..., None]), axis=-1)
+        samples, fraction = split_delay(delay, rule.dt)
+        lag = fraction * np.tanh(s * rule.dt / 2)
+        return np.exp(-samples * rule.dt * s) * (1 - lag) / (1 + lag)
+
+    def value(side: Terms) -> Complex:
+        total = np.zeros_like(s)
+        for coefficient, order, delay, product in side.rows():
+            floor, fraction = split_order(order)
+            term = coefficient * x**floor * (delayed(delay) if delay else 1)
+            if fraction:
+                term = term * approximation._factors(fraction)(x)
+            for factors in implicit_sections(product, approximation):
+                term = term * factors(x)
+            total = total + term
+        return total
+
+    ratio = without_whole_powers(ratio)
+    return value(ratio.num) / value(ratio.den)

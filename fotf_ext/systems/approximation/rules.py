@@ -2,18 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import roots_jacobi
 
-from fotf_ext._support.arrays import EPS, Real
+from fotf_ext._support.arrays import EPS, Complex, Real
 from fotf_ext._support.checks import whole
 from fotf_ext.systems.approximation.matsuda import matsuda_poles
 from fotf_ext.systems.checks import frequency_band
+from fotf_ext.systems.symbolic.factors import Base
 
 MAX_APPROXIMATION_ORDER = 50
+BELOW_CORNER = 300.0  # a margin that keeps the edge of the band away from x = 1
 
 
 class Factors(NamedTuple):
@@ -22,6 +24,9 @@ class Factors(NamedTuple):
     zeros: Real
     poles: Real
     gain: float
+
+    def __call__(self, s: Complex) -> Complex:
+        return self.gain * np.prod((s[..., None] + self.zeros) / (s[..., None] + self.poles), -1)
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,15 @@ class Approximation(ABC):
 
     @abstractmethod
     def _factors(self, alpha: float) -> Factors: ...
+
+    def _shifted_factors(self, base: Base, alpha: float) -> Factors:
+        """The sections of (b·s + a)^α: the rule for x^α at x = 1 + s·b/a, exact at s = 0."""
+        slope, constant = base.coefficients
+        corner = constant / slope
+        band = 1 / BELOW_CORNER, max(self.band[1] / corner, BELOW_CORNER)
+        zeros, poles, _ = replace(self, band=band)._factors(alpha)
+        gain = constant**alpha * np.prod((1 + poles) / (1 + zeros))
+        return Factors(corner * (1 + zeros), corner * (1 + poles), float(gain))
 
 
 class Oustaloup(Approximation):

@@ -12,8 +12,15 @@ import numpy as np
 
 from fotf_ext._support.arrays import EPS, Complex, Real
 from fotf_ext.systems.checks import UnsupportedError
-from fotf_ext.systems.frequency.asymptotes import at_origin, log_corners, log_dominance
-from fotf_ext.systems.terms import Terms
+from fotf_ext.systems.frequency.asymptotes import (
+    at_infinity,
+    at_origin,
+    log_corners,
+    log_dominance,
+    log_radius_of_series,
+    series_at_origin,
+)
+from fotf_ext.systems.symbolic.terms import Terms
 
 MAX_NODES = 1_000_000
 LARGEST_STEP = 0.5  # relative change of the sum between nodes, as its derivatives predict it
@@ -38,6 +45,8 @@ def rounding_error(terms: Terms, log_s: Complex, each: Complex) -> Real:
     exponents = 2 + abs(np.log(abs(terms.coefficients))) + abs(log_s[..., None] * terms.orders)
     if terms.delays.any():
         exponents = exponents + np.exp(log_s.real)[..., None] * terms.delays
+    if terms.factors:
+        exponents = exponents + (2 + abs(terms.factor_logs(log_s))).sum(axis=0)
     return EPS * (abs(each) * exponents).sum(axis=-1)
 
 
@@ -50,9 +59,13 @@ def _probe(terms: Terms, log_s: Complex) -> Complex:
     value = each.sum(axis=1)
     at_root = abs(value) <= 2 * rounding_error(terms, log_s, each)
     value[at_root] = EPS
-    order = terms.orders[abs(each).argmax(axis=1)]
+    orders, largest = terms.orders, abs(each).argmax(axis=1)
+    order = orders[largest]
+    if terms.factors:
+        orders = orders + terms.factor_logs(log_s)[1]
+        order = orders[np.arange(len(log_s)), largest].real
     lags = np.exp(log_s)[:, None] * terms.delays if terms.delays.any() else 0.0
-    rates = terms.orders - order[:, None] - lags
+    rates = orders - order[:, None] - lags
     slope = (each * rates).sum(axis=1) / value
     curvature = (each * (rates**2 - lags)).sum(axis=1) / value
     return np.array([log_s, np.log(value) + scale, order, slope, curvature, at_root])
@@ -121,7 +134,7 @@ class LoopGain:
     def __init__(self, den: Terms, sigma: float, low: float) -> None:
         self.prompt, *delayed = den.by_delay().values()
         self.delays = np.unique(den.delays)[1:]
-        undelayed = Terms.merged(abs(den.coefficients), den.orders)
+        undelayed = den.magnitudes()
         high = max(low, log_dominance(self.prompt, 0.1)[1], log_dominance(undelayed, 0.1)[1])
         if delayed:
             high = max(high, -math.log(self.delays[0]))
@@ -150,21 +163,22 @@ def log_size(terms: Terms, log_s: Complex) -> Real:
 
 def top_ratios(den: Terms) -> Real:
     """Each delayed part over the undelayed part as s → ∞: 0 if retarded, inf if advanced."""
-    prompt, *delayed = den.by_delay().values()
-    gaps = np.array([part.orders[0] - prompt.orders[0] for part in delayed])
-    ratios = np.array([abs(part.coefficients[0] / prompt.coefficients[0]) for part in delayed])
-    return np.where(gaps > 0, np.inf, np.where(gaps < 0, 0.0, ratios))
+    sizes, orders = np.transpose([at_infinity(part) for part in den.by_delay().values()])
+    gaps, ratios = orders[1:] - orders[0], abs(sizes[1:] / sizes[0])
+    return np.where(gaps > 1e-12, np.inf, np.where(gaps < -1e-12, 0.0, ratios))
 
 
 def count_right_of(den: Terms, sigma: float) -> int | None:
-    """The number of roots with Re s > sigma ≥ 0, or None if one lies on that line."""
+    """The number of roots with Re s > sigma ≥ 0, or None if one lies on that line.
+
+    A root at s = 0 is passed on the right.
+    """
     if sigma > 0:
-        low = math.log(sigma) - 20
+        low, order = math.log(sigma) - 20, 0.0
     else:
-        value, order = at_origin(den)
-        if order > 0:
-            return None
-        low = _log_radius_near_origin(den, value)
+        order = at_origin(den)[1]
+        low = log_dominance(series_at_origin(den), 0.05)[0]
+        low = min(low, log_radius_of_series(den, 0.05), 0.0)
     gain = LoopGain(den, sigma, low)
     prompt, start, phase = gain.prompt_track, 0, 0.0
     if den.delays.any():
@@ -182,16 +196,7 @@ def count_right_of(den: Terms, sigma: float) -> int | None:
     if prompt.blocked[start:].any():
         return None
     phase += prompt.changes[start:].imag.sum()
-    return round(gain.prompt.orders[0] / 2 - phase / np.pi)
-
-
-def _log_radius_near_origin(den: Terms, value: float) -> float:
-    """Log of a radius within which the sum stays near its value at the origin."""
-    sizes = np.log(abs(den.coefficients) * 20 * len(den) / abs(value))
-    rising, delayed = den.orders > 0, den.delays > 0
-    by_order = -sizes[rising] / den.orders[rising]
-    by_delay = -np.maximum(sizes[delayed], 0) - np.log(den.delays[delayed])
-    return float(np.concatenate([by_order, by_delay, [0.0]]).min())
+    return round((at_infinity(gain.prompt)[1] - order) / 2 - phase / np.pi)
 
 
 def growth_rate(den: Terms, resolution: float) -> float:

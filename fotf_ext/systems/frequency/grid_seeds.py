@@ -9,12 +9,16 @@ from fotf_ext.systems.frequency.argument_principle import log_size, track_line
 from fotf_ext.systems.frequency.asymptotes import (
     FARTHEST_CORNER,
     corner_frequencies,
+    dc_gain,
+    excess_order,
     log_corners,
     log_dominance,
 )
 from fotf_ext.systems.frequency.grid import AdaptiveGrid, log_grid
 from fotf_ext.systems.rational.blocks import Block
-from fotf_ext.systems.terms import Ratio, Terms
+from fotf_ext.systems.symbolic.factors import Base
+from fotf_ext.systems.symbolic.ratio import Ratio
+from fotf_ext.systems.symbolic.terms import Terms, common_factors
 
 SLOWEST = 1e-13  # radians a sample; a pole nearer to z = 1 than this is an integrator
 _AROUND = np.sinh(np.arange(-40.5, 41) * 0.7)
@@ -34,25 +38,36 @@ def grid_for_ratio(ratio: Ratio) -> AdaptiveGrid:
 
     parts = [*num.by_delay().values(), *den.by_delay().values()]
     logs = np.concatenate([np.log(view), log_corners(num, den), *map(log_corners, parts)])
+    if 0.5 < abs(at_zero := dc_gain(ratio)) < 2:
+        # A gain that starts near 1 crosses it far below the corners, if the orders are low.
+        logs = np.r_[logs, log_corners(num + (-den if at_zero > 0 else den))[:1]]
     logs = logs[abs(logs) < FARTHEST_CORNER + 5]
-    both = Terms.merged(
-        abs(np.r_[num.coefficients, den.coefficients]), np.r_[num.orders, den.orders]
-    )
+    both = num.magnitudes() + den.magnitudes()
     lows, highs = np.transpose([log_dominance(terms, 1e-4) for terms in (both, *parts)])
     low = np.clip(lows.min(), logs.min() - 15, logs.min() - 3)
     high = np.clip(highs.max(), logs.max() + 3, logs.max() + 15)
 
-    tracks = [track_line(part, 0.0, low, high) for part in parts]
+    # Factors that all terms share have no roots to find, and diffusion would turn without end.
+    bases = [Terms.of_base(factor) for factor in both.distinct_factors if isinstance(factor, Base)]
+    sums = [*bases, *(part.over(common_factors(part.factors)) for part in parts)]
+    tracks = [track_line(terms, 0.0, low, high) for terms in sums]
     seeds = np.exp(np.concatenate([track.nodes for track in tracks]))
     seeds = np.union1d(seeds, log_grid(np.exp(low), np.exp(high))[1:-1])
     poles = tracks[-1]
     if den.delays.any():
         poles = track_line(den, 0.0, low, min(high, np.log(200 / longest)))
         seeds = np.union1d(seeds, np.exp(poles.nodes))
+    envelope = _envelope(ratio, np.log(1j * seeds))
+    if ratio.is_implicit and abs(excess_order(ratio)) == np.inf:
+        # Diffusion soon takes the gain out of floating-point range.
+        sizes = envelope if excess_order(ratio) < 0 else 1 / envelope
+        ends = [seeds[sizes >= share * min(sizes.max(), 1)][-1] for share in (1e-20, 1e-6)]
+        seeds, envelope = seeds[seeds <= ends[0]], envelope[seeds <= ends[0]]
+        view = view[0], min(view[1], ends[1])
     return AdaptiveGrid(
         lambda omega: ratio(1j * omega),
         seeds,
-        _envelope(ratio, np.log(1j * seeds)),
+        envelope,
         view,
         (shortest, longest),
         _distinct(np.exp(poles.nodes[:-1][poles.blocked])),

@@ -59,9 +59,11 @@ def margin_samples(
     omega, values = _with_crossings(grid, omega, values)
     omega, values = _round_jumps(omega, values)
     values = _steadied(values)
-    if _continues(values[0], at_zero):
-        omega = np.r_[-omega[0], omega]
-        values = np.r_[values[0].conjugate(), values]
+    if -np.inf < at_zero < 0:
+        # A low order nears its DC gain too slowly for any grid, so a close pair stands for ω = 0.
+        start = at_zero * np.exp(1e-4j * np.angle(-values[0]))
+        omega = np.r_[-omega[0], -1e-4 * omega[0], 1e-4 * omega[0], omega]
+        values = np.r_[values[0].conjugate(), start.conjugate(), start, values]
     if dt and omega[-1] * dt > 3.14 and _continues(values[-1], at_nyquist):
         omega, values = (
             np.r_[omega, 2 * np.pi / dt - omega[-1]],

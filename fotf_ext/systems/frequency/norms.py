@@ -6,20 +6,40 @@ import numpy as np
 from scipy.special import erfc
 
 from fotf_ext._support.arrays import Complex, Real
-from fotf_ext.systems.frequency.asymptotes import at_origin, excess_order, log_dominance
+from fotf_ext.systems.frequency.asymptotes import (
+    excess_order,
+    leading_terms,
+    limit,
+    log_dominance,
+    order_at_origin,
+)
 from fotf_ext.systems.frequency.grid import AdaptiveGrid, bisect, local_extremes
-from fotf_ext.systems.terms import Ratio
+from fotf_ext.systems.frequency.grid_seeds import grid_for_ratio
+from fotf_ext.systems.symbolic.ratio import Ratio
 from fotf_ext.systems.time.delay_series import DelaySeries, quotient
 from fotf_ext.systems.time.quadrature import PiecewisePolynomial
 
 
-def peak_gain(grid: AdaptiveGrid) -> float:
-    """The largest magnitude between the two asymptotes."""
+def peak_gain(grid: AdaptiveGrid, at_ends: float = 0.0) -> float:
+    """The largest magnitude, given the largest that the two asymptotes reach."""
     grid = grid.focused(grid.close_to(abs(grid.response(grid.seeds)).max()))
-    omega, values = grid.sample_until(lambda found: grid.envelope > abs(found).max())
+    omega, values = grid.sample_until(lambda found: grid.envelope > max(abs(found).max(), at_ends))
     sizes = np.maximum(abs(values), 0.9 * abs(values).max())
     peaks = local_extremes(lambda w: abs(grid.response(w)), omega, sizes)
-    return float(abs(np.r_[values, grid.response(peaks)]).max())
+    return float(abs(np.r_[values, grid.response(peaks), at_ends]).max())
+
+
+def gain_at_infinity(ratio: Ratio) -> float:
+    """The magnitude as s → j∞. Where delays keep it rippling, the top of the ripple."""
+    excess = excess_order(ratio)
+    if abs(excess) > 1e-12:
+        return limit(1.0, excess)
+    num, den = leading_terms(ratio.num), leading_terms(ratio.den)
+    above, below = abs(num.coefficients), abs(den.coefficients)
+    if len(num) == 1 and len(den) <= 2:
+        with np.errstate(divide="ignore"):
+            return float(above[0] / abs(below[0] - below[1:].sum()))
+    return peak_gain(grid_for_ratio(Ratio.of(num, den).without_dead_time()))
 
 
 def first_drop(grid: AdaptiveGrid, level: float) -> float:
@@ -55,8 +75,7 @@ def energy(ratio: Ratio, grid: AdaptiveGrid) -> float:
     """(1/π)·∫|G(jω)|² dω over positive ω, for a system with no pole on the axis."""
     if not len(ratio.num):
         return 0.0
-    order_at_zero = at_origin(ratio.num)[1] - at_origin(ratio.den)[1]
-    falls, rises = -2 * excess_order(ratio) - 1, 2 * order_at_zero + 1
+    falls, rises = -2 * excess_order(ratio) - 1, 2 * order_at_origin(ratio) + 1
     if falls <= 0 or rises <= 0:
         return math.inf
     # In log ω the integrand is a sum of exponentials, which may die away very slowly.

@@ -1,12 +1,12 @@
-"""The Nyquist contour, indented to the right of poles on the stability boundary."""
+"""The Nyquist contour, indented around poles on the stability boundary."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.systems.checks import warn
 from fotf_ext.systems.frequency.grid import AdaptiveGrid, log_steps, refine, spread
 from fotf_ext.systems.frequency.margins import sample_loop
 
@@ -32,12 +32,20 @@ class Nyquist:
 
     @classmethod
     def of(
-        cls, function: Callable[[Complex], Complex], grid: AdaptiveGrid, dt: float, excess: float
+        cls,
+        function: Callable[[Complex], Complex],
+        grid: AdaptiveGrid,
+        dt: float,
+        excess: float,
+        side: int = 1,
     ) -> "Nyquist":
-        """Trace the loop. `excess` is its order at infinity, where it is improper."""
+        """Trace the loop. `excess` is its order at infinity, where it is improper.
+
+        The contour passes poles on the boundary on their right, or on their left if `side` is −1.
+        """
         if not dt and grid.lags[1] and grid.envelope[-1] >= 1 and grid.ripple[-1] > 0.1:
             raise ValueError(
-                "the loop has a delay and its gain never falls below 1, so it encircles −1 "
+                "the loop has a delay and its gain never falls below 1, so it encircles -1 "
                 "without end; add a filter that rolls the gain off"
             )
         omega = np.r_[0.0, sample_loop(grid)[0], [np.pi / dt] if dt else []]
@@ -53,14 +61,18 @@ class Nyquist:
 
         def contour(omega: Real) -> Complex:
             bulges = np.square(radii) - (omega[:, None] - centres) ** 2
-            return np.sqrt(np.maximum(bulges, 0)).max(axis=1, initial=0) + 1j * omega
+            return side * np.sqrt(np.maximum(bulges, 0)).max(axis=1, initial=0) + 1j * omega
 
         omega, values = refine(lambda w: function(contour(w)), spread(omega))
+        if side < 0 and abs(values[0].imag) > 0.05 * abs(values[0]):
+            raise ValueError(
+                "a fractional integrator has a branch cut on its left, so the contour must pass "
+                "on its right; use indent_direction='right'"
+            )
         if (log_steps(1 + values) > 2).any() or (abs(1 + values) < 1e-12).any():
-            warnings.warn(
-                "the Nyquist curve passes through −1: the closed loop has a pole on the "
-                "stability boundary, and the count of encirclements means nothing",
-                stacklevel=4,
+            warn(
+                "the Nyquist curve passes through -1: the closed loop has a pole on the "
+                "stability boundary, and the count of encirclements means nothing"
             )
         return cls(function, contour(omega), values, int(encirclements(values, excess)))
 

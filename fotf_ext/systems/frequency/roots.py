@@ -7,8 +7,9 @@ import numpy as np
 from fotf_ext._support.arrays import Complex
 from fotf_ext.systems.checks import UnsupportedError
 from fotf_ext.systems.frequency.argument_principle import rounding_error, track
-from fotf_ext.systems.frequency.asymptotes import log_dominance
-from fotf_ext.systems.terms import Terms
+from fotf_ext.systems.frequency.asymptotes import at_origin, log_dominance
+from fotf_ext.systems.symbolic.factors import Base
+from fotf_ext.systems.symbolic.terms import Terms, common_factors
 
 ON_THE_AXIS = 1e-9  # radians from the real axis, within which a root is real
 _CUTS = (0.4871, 0.3719, 0.6133, 0.2417, 0.7591)  # off centre, as roots favour round positions
@@ -16,27 +17,46 @@ _CUTS = (0.4871, 0.3719, 0.6133, 0.2417, 0.7591)  # off centre, as roots favour 
 Box = tuple[complex, complex]  # opposite corners, in log s
 
 
-def principal_roots(terms: Terms, name: str) -> Complex:
-    """Every root, as often as its multiplicity. A factor s^α counts ⌈α⌉ times."""
+def principal_roots(terms: Terms, other_side: Terms, name: str) -> Complex:
+    """Every root that `other_side` does not cancel at s = 0, as often as its multiplicity.
+
+    A factor s^α or (s + a)^α counts ⌈α⌉ times.
+    """
     if not len(terms):
         return np.zeros(0, complex)
-    if len(parts := terms.by_delay()) > 1:
+    shared = common_factors(terms.factors)
+    parts = terms.over(shared).multiplied_out().by_delay()
+    if len(parts) > 1:
         raise UnsupportedError(
             f"a sum of different delays has infinitely many {name}; use is_stable() for "
             f"stability, or to_ss().{name}() for those of a Padé approximation"
         )
     (terms,) = parts.values()
-    at_origin = np.zeros(math.ceil(terms.orders[-1]), complex)
+    if terms.factors:
+        raise UnsupportedError(
+            f"the {name} of a sum of implicit terms are not searched for; use is_stable() for "
+            f"stability, or to_ss().{name}() for those of an approximation"
+        )
+    cancelled = at_origin(other_side)[1] if len(other_side) else 0.0
+    roots = [np.zeros(max(math.ceil(terms.orders[-1] - cancelled - 1e-12), 0)), _roots(terms)]
+    for base, power in shared:
+        if isinstance(base, Base):
+            roots += [_roots(Terms.of_base(base))] * math.ceil(power)
+    return np.sort_complex(np.concatenate(roots))
+
+
+def _roots(terms: Terms) -> Complex:
+    """Those of an explicit, delay-free sum, other than 0."""
     terms = terms.shifted(-terms.orders[-1])
     if not (terms.orders % 1).any():
         rising = np.bincount(terms.orders.astype(int), terms.coefficients)
-        return np.sort_complex(np.r_[np.roots(rising[::-1]), at_origin])
+        return np.roots(rising[::-1])
     logs = np.array(_upper_log_roots(terms), complex)
     with np.errstate(over="ignore", invalid="ignore"):
         positive = np.exp(logs[abs(logs.imag) <= ON_THE_AXIS].real)
         negative = -np.exp(logs[abs(logs.imag - np.pi) <= ON_THE_AXIS].real)
         upper = np.exp(logs[abs(logs.imag - np.pi / 2) < np.pi / 2 - ON_THE_AXIS])
-    return np.sort_complex(np.r_[positive, negative, upper, upper.conj(), at_origin])
+    return np.r_[positive, negative, upper, upper.conj()]
 
 
 def _upper_log_roots(terms: Terms) -> list[complex]:

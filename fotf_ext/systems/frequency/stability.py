@@ -2,27 +2,25 @@
 
 from fotf_ext.systems.checks import UnsupportedError
 from fotf_ext.systems.frequency.argument_principle import count_right_of, top_ratios
-from fotf_ext.systems.frequency.asymptotes import at_origin
-from fotf_ext.systems.terms import Ratio, require_causal
+from fotf_ext.systems.frequency.asymptotes import order_at_origin
+from fotf_ext.systems.symbolic.ratio import Ratio, require_causal
 
 
 def is_stable(ratio: Ratio) -> bool:
-    """Stability of a system of retarded type. One of advanced type is never stable."""
+    """Whether the poles keep clear of the right half-plane, far up the axis too.
+
+    There, the poles of a system of neutral type follow the roots of its highest-order terms.
+    """
     require_causal(ratio)
-    if 0 < top_ratios(ratio.den).sum() < float("inf"):
+    tops = top_ratios(ratio.den)
+    if tops.sum() >= 1:
+        # The last ratio is the product of those roots in e^(τs), so one of them is outside.
+        if tops[tops > 0][-1] >= 1 or tops.max() == float("inf"):
+            return False
         raise UnsupportedError(
-            "the system is of neutral type: a delayed term shares the denominator's highest "
-            "order, and only the retarded type is judged; add a filter that rolls the loop off"
+            "the system is of neutral type with several delays, whose high-frequency gains add up "
+            "to 1 or more: a small change of one delay can make it unstable, so it is not judged. "
+            "Judge each loop on its own, or filter the derivative"
         )
-    return poles_are_stable(ratio)
-
-
-def poles_are_stable(ratio: Ratio) -> bool:
-    """Whether the poles keep clear of the right half-plane, far up the axis too."""
-    den = ratio.den
-    if top_ratios(den).sum() >= 1:
-        return False
     # In a hold, (1 − e^(−s))/s, the numerator removes what looks like an integrator.
-    if 0 < den.orders.min() <= (at_origin(ratio.num)[1] if len(ratio.num) else 0):
-        den = den.shifted(-den.orders.min())
-    return count_right_of(den, 0.0) == 0
+    return order_at_origin(ratio) >= 0 and count_right_of(ratio.den, 0.0) == 0

@@ -7,7 +7,6 @@ at z = 1 costs neither time nor digits. The joint state space is built only on d
 from __future__ import annotations
 
 import math
-import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,6 +17,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fotf_ext._support.arrays import EPS, Complex, Real
+from fotf_ext.systems.checks import warn
 from fotf_ext.systems.rational import statespace
 from fotf_ext.systems.rational.statespace import Matrices, require_few_states
 
@@ -310,10 +310,9 @@ def from_polynomials(num: Real, den: Real) -> Block:
     samples, den = len(den) - kept, den[:kept]
     require_few_states(kept - 1)
     if kept - 1 <= MAX_CHECKED_DEGREE and _about_one(den)[1] > 0.01:
-        warnings.warn(
+        warn(
             "this discrete TransferFunction has lost its slow poles to rounding, so results with "
-            "it may be wrong; sample a state space instead: control.ss(sys).sample(dt)",
-            stacklevel=2,
+            "it may be wrong; sample a state space instead: control.ss(sys).sample(dt)"
         )
     if kept - 1 <= MAX_SHIFTED_DEGREE:
         shifted = statespace.companion(_about_one(num)[0], _about_one(den)[0])

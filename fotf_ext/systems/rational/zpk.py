@@ -27,8 +27,16 @@ class Factored(NamedTuple):
 
     def __call__(self, x: Complex) -> Complex:
         with np.errstate(all="ignore"):
-            above, below = (np.log(x[:, None] - roots).sum(axis=1) for roots in self[:2])
-            return self.gain * np.exp(above - below)
+            # Zeros and poles of like size are paired, so that the product stays in range.
+            zeros, poles = (roots[np.argsort(abs(roots))] for roots in self[:2])
+            above, below = x[:, None] - zeros, x[:, None] - poles
+            count = min(len(zeros), len(poles))
+            paired = np.prod(above[:, :count] / below[:, :count], axis=1)
+            return self.gain * paired * above[:, count:].prod(1) / below[:, count:].prod(1)
+
+    def times(self, other: "Factored") -> "Factored":
+        zeros, poles = np.r_[self.zeros, other.zeros], np.r_[self.poles, other.poles]
+        return Factored(zeros, poles, self.gain * other.gain)
 
     def matched(self, x: complex, value: complex) -> "Factored":
         """The same zeros and poles, with the gain that gives `value` at `x`."""

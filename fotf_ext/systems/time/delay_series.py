@@ -12,7 +12,9 @@ import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.systems.frequency.argument_principle import LoopGain, rounding_error
-from fotf_ext.systems.terms import Ratio, Terms, add_exponents
+from fotf_ext.systems.frequency.asymptotes import at_infinity
+from fotf_ext.systems.symbolic.ratio import Ratio
+from fotf_ext.systems.symbolic.terms import Terms, add_exponents
 
 MAX_SERIES_TERMS = 2000
 MAX_RADIANS = 40_000  # of the longest delay's phase, below the frequency where the series starts
@@ -46,6 +48,7 @@ class DelaySeries:
     def __init__(self, ratio: Ratio, sigma: float, lowest: float) -> None:
         self.sigma, self.start = sigma, 0.0
         self.prompt, *self.delayed = ratio.den.by_delay().values()
+        self.tops = [at_infinity(part) for part in (self.prompt, *self.delayed)]
         self.loop_delays = np.unique(ratio.den.delays)[1:]
         ceilings = np.zeros(0)
         if self.delayed:
@@ -92,15 +95,13 @@ class DelaySeries:
     def _leading(
         self, source: Terms | None, parents: list[tuple[int, int]], series: list[_Term]
     ) -> tuple[float, float]:
-        tops = [(float(source.coefficients[0]), float(source.orders[0]))] if source else []
+        tops = [at_infinity(source)] if source else []
         for j, k in parents:
-            part, term = self.delayed[j], series[k]
-            tops.append(
-                (-float(part.coefficients[0]) * term.coefficient, part.orders[0] + term.order)
-            )
+            (size, order), term = self.tops[j + 1], series[k]
+            tops.append((-size * term.coefficient, order + term.order))
         order = max(own for _, own in tops)
         coefficient = sum(value for value, own in tops if own > order - 1e-12)
-        return coefficient / float(self.prompt.coefficients[0]), order - self.prompt.orders[0]
+        return coefficient / self.tops[0][0], order - self.tops[0][1]
 
     def __call__(self, log_s: Complex, power: float = 0) -> tuple[Complex, Real]:
         """Each term times e^(−sigma·delay)/s^power along a new first axis, and their error."""

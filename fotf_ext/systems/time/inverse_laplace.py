@@ -12,7 +12,9 @@ from numpy.polynomial import chebyshev
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.systems.frequency.asymptotes import limit
-from fotf_ext.systems.terms import Ratio, Terms
+from fotf_ext.systems.symbolic.ratio import Ratio
+from fotf_ext.systems.symbolic.series import near_infinity
+from fotf_ext.systems.symbolic.terms import Terms
 from fotf_ext.systems.time.delay_series import DelaySeries, quotient
 from fotf_ext.systems.time.quadrature import PiecewisePolynomial
 
@@ -72,8 +74,8 @@ class Inverse:
 
     def _initial_value(self, num: Terms) -> float:
         """The limit of s·F(s) as s → ∞, leaving out a Dirac impulse."""
-        prompt = self.ratio.den.by_delay()[0.0]
-        if self.power == 0 and num.orders[0] == prompt.orders[0]:
+        num, prompt = near_infinity(num), near_infinity(self.ratio.den.by_delay()[0.0])
+        if self.power == 0 and len(num) and num.orders[0] == prompt.orders[0]:
             num = num + prompt * Terms.merged(-num.coefficients[0] / prompt.coefficients[0])
         if not len(num):
             return 0.0

@@ -1,7 +1,6 @@
 """Step, impulse and forced responses of the exact system."""
 
 import math
-import warnings
 from typing import Any
 
 import control as ct
@@ -10,9 +9,10 @@ import scipy.signal
 
 from fotf_ext._support.arrays import Real
 from fotf_ext._support.checks import real_array
+from fotf_ext.systems.checks import warn
 from fotf_ext.systems.frequency.argument_principle import growth_rate, top_ratios
 from fotf_ext.systems.frequency.asymptotes import excess_order
-from fotf_ext.systems.terms import Ratio, require_causal
+from fotf_ext.systems.symbolic.ratio import Ratio, require_causal
 from fotf_ext.systems.time.inverse_laplace import Inverse
 
 IMPULSE, STEP, RAMP = 0, 1, 2  # powers of 1/s
@@ -61,19 +61,23 @@ def _transient(ratio: Ratio, power: int, times: Real) -> Real:
     return Inverse(ratio, power, horizon, growth)(times)
 
 
+def step_values(ratio: Ratio, times: Real) -> Real:
+    """The step response at rising `times`."""
+    return _transient(ratio, STEP, times)
+
+
 def step(ratio: Ratio, times: Real, sys: Any) -> ct.TimeResponseData:
     """The step response, labelled with the names of `sys`."""
-    return _trace("step", times, _transient(ratio, STEP, times), 1.0 * (times >= 0), sys)
+    return _trace("step", times, step_values(ratio, times), 1.0 * (times >= 0), sys)
 
 
 def impulse(ratio: Ratio, times: Real, sys: Any) -> ct.TimeResponseData:
     """The impulse response, labelled with the names of `sys`."""
     outputs = _transient(ratio, IMPULSE, times)
     if excess_order(ratio) == 0:
-        warnings.warn(
+        warn(
             "the system has direct feedthrough, and the impulse that passes straight through "
-            "does not appear in the output",
-            stacklevel=3,
+            "does not appear in the output"
         )
     return _trace("impulse", times, outputs, np.zeros(len(times)), sys)
 

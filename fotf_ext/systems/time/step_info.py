@@ -9,10 +9,15 @@ import numpy as np
 from fotf_ext._support.arrays import Real
 from fotf_ext._support.checks import positive, real_array
 from fotf_ext.systems.frequency.argument_principle import growth_rate
-from fotf_ext.systems.frequency.asymptotes import corner_frequencies, dc_gain, excess_order
+from fotf_ext.systems.frequency.asymptotes import (
+    corner_frequencies,
+    dc_gain,
+    excess_order,
+    factor_corners,
+)
 from fotf_ext.systems.frequency.grid import bisect, local_extremes, log_grid
-from fotf_ext.systems.frequency.stability import poles_are_stable
-from fotf_ext.systems.terms import Ratio
+from fotf_ext.systems.frequency.stability import is_stable
+from fotf_ext.systems.symbolic.ratio import Ratio
 from fotf_ext.systems.time.inverse_laplace import Inverse
 from fotf_ext.systems.time.responses import STEP, require_function
 
@@ -39,12 +44,13 @@ def checked_limits(threshold: Any, limits: Any) -> tuple[float, Real]:
 def settles(ratio: Ratio) -> bool:
     """Whether the step response is bounded and has a final value."""
     require_function(ratio, STEP)
-    return excess_order(ratio) <= 0 and poles_are_stable(ratio)
+    return excess_order(ratio) <= 0 and is_stable(ratio)
 
 
 def _time_scales(ratio: Ratio) -> tuple[float, float]:
     """The shortest and the longest time that the corners and the loop's delays suggest."""
     times = np.r_[1 / corner_frequencies((ratio.den,)), ratio.den.delays[ratio.den.delays > 0]]
+    times = np.r_[times, np.exp(-factor_corners(ratio.num))]
     if not len(times):
         times = 1 / corner_frequencies((ratio.num,), (ratio.num, ratio.den))
     if not len(times):
@@ -151,7 +157,10 @@ def exact(ratio: Ratio, threshold: float, limits: Real) -> dict[str, float]:
             trace.crossing(found[0] - 1, (limit or 1e-12) * final) if len(found) else math.inf
             for found, limit in zip(reached, limits, strict=True)
         )
-        risen = np.r_[values[trace.times > end], final, trace(np.array([end] * (end < math.inf)))]
+        after = end * (1 + 1e-10)  # the response may rise by a jump
+        risen = np.r_[
+            values[trace.times > after], final, trace(np.array([after] * (end < math.inf)))
+        ]
         band = final + math.copysign(threshold * final, values[last] - final)
         info |= {
             "RiseTime": end - start,

@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
-from fotf_ext.systems.terms import ONE, Ratio, Terms
+from fotf_ext.systems.symbolic.ratio import Ratio
+from fotf_ext.systems.symbolic.terms import ONE, Terms
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 50
@@ -19,7 +20,7 @@ _TOKEN = re.compile(
     |(?P<bar>-{3,}|─+)
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<symbol>\*\*|[-+*/^()\[\]{}]|\\cdot|\\times)
-    |(?P<name>\\?(?:exp|sqrt|[dt]?frac|pi)|[√π]|[sSe](?![a-df-rt-zA-Z_]))""",
+    |(?P<name>\\?(?:exp|sqrt|cosh|sinh|tanh|[dt]?frac|pi)|[√π]|[sSe](?![a-df-rt-zA-Z_]))""",
     re.VERBOSE,
 )
 _RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+(?:[˙·⋅.][⁰¹²³⁴⁵⁶⁷⁸⁹]+)?")
@@ -31,7 +32,7 @@ _UPRIGHT_E = re.compile(r"\\(?:mathrm|text)\{e\}")
 _SYNONYMS = {"**": "^", "cdot": "*", "times": "*", "S": "s", "√": "sqrt", "π": "pi"}
 _SYNONYMS |= {"dfrac": "frac", "tfrac": "frac"}
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
-_FACTOR_STARTS = {"s", "e", "exp", "sqrt", "frac", "pi", *_CLOSING}
+_FACTOR_STARTS = {"s", "e", "exp", "sqrt", "cosh", "sinh", "tanh", "frac", "pi", *_CLOSING}
 
 
 class _Token(NamedTuple):
@@ -49,7 +50,8 @@ def parse(text: str) -> Ratio:
 
 def _constant(ratio: Ratio) -> float | None:
     """The value of a ratio that does not depend on s."""
-    if any(side.orders.any() or side.delays.any() for side in (ratio.num, ratio.den)):
+    sides = ratio.num, ratio.den
+    if any(side.orders.any() or side.delays.any() or side.factors for side in sides):
         return None
     return float(ratio.num.coefficients.sum()) / float(ratio.den.coefficients[0])
 
@@ -58,20 +60,6 @@ def _plain(ratio: Ratio) -> Ratio:
     """A constant as one number, so that s/5 + 1 keeps the denominator 1."""
     value = _constant(ratio)
     return ratio if value is None else Ratio.term(value)
-
-
-def _exponential(argument: Ratio) -> Ratio:
-    """exp(a − τ·s)."""
-    num, den = argument.num, argument.den
-    linear = not (num.delays.any() or den.delays.any() or den.orders.any())
-    if not linear or not set(num.orders) <= {0, 1}:
-        raise ValueError("FOTF can hold an exponential only as a delay, exp(-tau*s)")
-    slope, offset = (num.coefficients[num.orders == k].sum() / den.coefficients[0] for k in (1, 0))
-    if slope > 0:
-        raise ValueError("exp(+tau*s) is a prediction, which is not causal; a delay is exp(-tau*s)")
-    if abs(offset) > 700:
-        raise ValueError("the exponential is out of floating-point range")
-    return Ratio.term(math.exp(offset), 0.0, -slope)
 
 
 def _power(base: Ratio, exponent: Ratio) -> Ratio:
@@ -123,7 +111,10 @@ class _Parser:
 
     def _unknown(self, position: int) -> NoReturn:
         if word := re.match(r"\\?[^\W\d]\w{0,30}", self.text[position:]):
-            self._fail(f"unknown name {word[0]!r}: use numbers, s, exp and sqrt", position)
+            self._fail(
+                f"unknown name {word[0]!r}: use numbers, s, exp, sqrt, cosh, sinh and tanh",
+                position,
+            )
         hint = "; write decimals with a point" if self.text[position] == "," else ""
         self._fail(f"unexpected character {self.text[position]!r}{hint}", position)
 
@@ -142,6 +133,8 @@ class _Parser:
         except ValueError as error:
             self._fail(str(error), at.position)
         sizes = [len(ratio.num) + len(ratio.den) for ratio in (*operands, result)]
+        if result.is_implicit:
+            self.work += _STEP_WORK * sizes[-1]
         self.work += _STEP_WORK + (
             sizes[-1] ** 2 // 4 if operation is _power else math.prod(sizes[:-1]) // 16
         )
@@ -244,9 +237,9 @@ class _Parser:
             case "s":
                 return Ratio(Terms.merged(1.0, 1.0), ONE)
             case "e":
-                return self._apply(token, _exponential, self._exponent_of_e())
-            case "exp":
-                return self._apply(token, _exponential, self._bracketed())
+                return self._apply(token, Ratio.exp, self._exponent_of_e())
+            case "exp" | "cosh" | "sinh" | "tanh":
+                return self._apply(token, getattr(Ratio, token.kind), self._bracketed())
             case "sqrt":
                 root = self._atom() if self._next.kind in ("s", "number") else self._bracketed()
                 return self._apply(token, _power, root, Ratio.term(0.5))

@@ -1,0 +1,212 @@
+"""A fractional system as a TransferFunction or a StateSpace that python-control can work with."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from fotf_ext._support.arrays import Real
+from fotf_ext.systems.approximation.fitting import RationalFit, corner_range
+from fotf_ext.systems.approximation.polynomials import from_control, pade, to_polynomials, with_pade
+from fotf_ext.systems.approximation.realisation import (
+    IMPROPER,
+    PADE_ORDER,
+    Rule,
+    has_sections,
+    realise,
+    realised_response,
+)
+from fotf_ext.systems.approximation.rules import Approximation, Oustaloup
+from fotf_ext.systems.approximation.verification import Expected
+from fotf_ext.systems.checks import warn_of_approximation
+from fotf_ext.systems.frequency.asymptotes import cancels_at_origin, excess_order
+from fotf_ext.systems.frequency.stability import is_stable
+from fotf_ext.systems.rational import statespace
+from fotf_ext.systems.rational.statespace import Matrices
+from fotf_ext.systems.rational.zpk import Factored
+from fotf_ext.systems.symbolic.ratio import Ratio, require_causal
+from fotf_ext.systems.time.responses import step_values
+
+# Decades beyond the corners: the least, and the most for a low order. Narrower bands come later.
+MARGINS = [(3, 8), (2.5, 5), (2, 3.5), (2, 2.5), (1.5, 1.5)]
+NOTICEABLE = 0.05  # an error that is worth a warning, as a share of the response
+
+
+def to_tf(ratio: Ratio, rule: Approximation | None, pade_order: int | None) -> ct.TransferFunction:
+    """The rule's model, or else the most accurate one that python-control handles."""
+    rational = with_pade(ratio, pade_order or PADE_ORDER)
+    if _has_whole_orders(rational) or (rule and has_sections(ratio)):
+        num, den = to_polynomials(rational, rule or Oustaloup())
+        model = _transfer_function(num, den)
+        expected = _of_rule(rational, rule or Oustaloup(), _roots(den), from_control(model))
+        if fault := expected.fault(model):
+            if rule is None and rational is not ratio:
+                raise ValueError(_NO_POLYNOMIALS % fault)
+            remedy = "to_tf() with no rule, or to_ss()" if rule else "to_ss()"
+            warn_of_approximation(
+                f"python-control gets {fault} wrong with this model; use {remedy}"
+            )
+    else:
+        fault = "the fit"
+        for found, expected, note in _fits(ratio, rule, pade_order):
+            with np.errstate(all="ignore"):
+                model = _transfer_function(*found.polynomials())
+            fault = expected.fault(model) or (
+                None if expected.has_margins(model) else "its margins"
+            )
+            if not fault:
+                warn_of_approximation(note)
+                break
+        else:
+            raise ValueError(_NO_POLYNOMIALS % fault)
+    if pade_order is None:
+        _check_pade(ratio, rational, refuse=rule is None)
+    return model
+
+
+_NO_POLYNOMIALS = (
+    "polynomials cannot hold this system: python-control would get %s wrong. Use to_ss(), or the "
+    "system itself, which is exact; or rescale its unit of time, so that its corners lie near 1"
+)
+
+
+def to_ss(ratio: Ratio, rule: Approximation | None, pade_order: int | None) -> ct.StateSpace:
+    """The same as a state space. One that python-control mishandles comes with a warning."""
+    require_causal(ratio)
+    if excess_order(ratio) >= 1:
+        raise ValueError(IMPROPER)
+    tried = []
+    for matrices, expected, note in _state_spaces(ratio, rule, pade_order):
+        model = _state_space(matrices)
+        if fault := expected.fault(model):
+            note = f"python-control gets {fault} wrong with this model; use the exact system"
+            note += ", or to_ss() with no rule" * bool(rule)
+        elif rule is None and not expected.has_margins(model):
+            note = "control.margin is not reliable with this model; give it the exact system"
+        tried.append((2 if fault else bool(note), model, note))
+        if not note:
+            break
+    if not tried:
+        raise ValueError(
+            "no rational model fits this system; give a rule with a narrower band, such as "
+            "to_ss(Oustaloup(5, (0.01, 100)))"
+        )
+    _, model, note = min(tried, key=lambda item: item[0])
+    warn_of_approximation(note)
+    if pade_order is None:
+        _check_pade(ratio, with_pade(ratio, PADE_ORDER), refuse=rule is None)
+    return model
+
+
+def _state_spaces(
+    ratio: Ratio, rule: Approximation | None, pade_order: int | None
+) -> Iterator[tuple[Matrices, Expected, str]]:
+    if not (_has_whole_orders(ratio) or (rule and has_sections(ratio))):
+        yield from ((x.cascade(), right, note) for x, right, note in _fits(ratio, rule, pade_order))
+        return
+    order, rule = pade_order or PADE_ORDER, rule or Oustaloup()
+    ratio = (
+        with_pade(ratio, order)
+        if cancels_at_origin(ratio.den) or cancels_at_origin(ratio.num)
+        else ratio
+    )
+    wired = realise([ratio], rule, Rule(pade_order=order))
+    expected = _of_rule(ratio, rule, statespace.poles(wired.a, 0.0), None, order)
+    yield wired, expected, ""
+    yield Factored.of(wired, 0.0).cascade(), expected, ""
+
+
+def fitted(ratio: Ratio, band: tuple[float, float]) -> Factored:
+    """The best fit within `band`, for a system whose implicit factors no rule covers."""
+    models = RationalFit(with_pade(ratio, PADE_ORDER)).models(band)
+    if not models:
+        raise ValueError("no rational model fits this system; give a rule with a narrower band")
+    return models[0]
+
+
+def _fits(
+    ratio: Ratio, rule: Approximation | None, pade_order: int | None
+) -> Iterator[tuple[Factored, Expected, str]]:
+    """Fitted models from the most accurate down, each with a warning's text if it needs one."""
+    order = pade_order or PADE_ORDER
+    fit = RationalFit(with_pade(ratio.without_dead_time(), order))
+    rational, corners = with_pade(ratio, order), corner_range(ratio)
+    steps: dict[float, Real] = {}
+    for band in [rule.band] if rule else dict.fromkeys(fit.band(*pair) for pair in MARGINS):
+        below, above = fit.distance_from_ends(np.array(band))
+        note = (
+            f"the system's low orders change its gain over more decades than a model can follow: "
+            f"this one holds only from {band[0]:.2g} to {band[1]:.2g} rad/s"
+        ) * bool(rule is None and max(below[0], above[1]) > NOTICEABLE)
+        models = fit.models(band)
+        for model in models[:1] + models[1:][-1:]:
+            model = model.times(pade(ratio.dead_time, order))
+            yield (
+                model,
+                Expected(model.__call__, model.poles, corners, None if rule else rational, steps),
+                note,
+            )
+
+
+def _of_rule(
+    ratio: Ratio, rule: Approximation, poles: Any, simulated: Ratio | None, order: int = PADE_ORDER
+) -> Expected:
+    response = functools.partial(realised_response, ratio, rule, Rule(pade_order=order))
+    return Expected(response, poles, corner_range(ratio), simulated)
+
+
+def _roots(den: Real) -> Any:
+    return np.roots(den) + 0j
+
+
+def _has_whole_orders(ratio: Ratio) -> bool:
+    return not (ratio.is_implicit or (np.r_[ratio.num.orders, ratio.den.orders] % 1).any())
+
+
+def _transfer_function(num: Real, den: Real) -> ct.TransferFunction:
+    """With a monic denominator, unless python-control would lose such coefficients.
+
+    It takes a numerator below 2e-16 for zero, and its margins take their fourth powers.
+    """
+    sizes = abs(den[np.isfinite(den) & (den != 0)])
+    scale = 1.0
+    if num.any() and (abs(num).max() < 1e-12 or sizes.max() > 1e50 or sizes.min() < 1e-50):
+        centre = (math.log10(sizes.max()) + math.log10(sizes.min())) / 2
+        scale = 10.0 ** -round(np.nan_to_num(min(centre, math.log10(abs(num).max()) + 12)))
+    return ct.TransferFunction(scale * num, scale * den, 0)
+
+
+def _state_space(matrices: Matrices) -> ct.StateSpace:
+    """Balanced, and with the last section first: A is then close to the Hessenberg form that
+    python-control evaluates, and fast states do not spoil slow ones."""
+    a, b, c, d = statespace.balanced(matrices)
+    return Matrices(a[::-1, ::-1], b[::-1], c[::-1], d).to_ss(0)
+
+
+def _check_pade(exact: Ratio, rational: Ratio, refuse: bool) -> None:
+    """Object if the default Padé approximant changes the stability or the step response."""
+    longest = max(exact.num.delays.max(initial=0), exact.den.delays.max())
+    if not longest:
+        return
+    times = longest * np.linspace(0.07, 4.07, 41)
+    try:
+        same = not exact.den.delays.any() or is_stable(exact) == is_stable(rational)
+        right, found = (step_values(ratio, times) for ratio in (exact, rational))
+    except ValueError:
+        return  # the exact system has no answer to compare with
+    remedy = "give a higher pade_order, or use sample(dt), which keeps a delay exact"
+    if not same:
+        problem = (
+            f"Pade's approximant of order {PADE_ORDER} changes this system's stability; {remedy}"
+        )
+        if refuse:
+            raise ValueError(problem)
+        warn_of_approximation(problem)
+    elif (error := abs(found - right).max() / abs(right).max()) > NOTICEABLE:
+        warn_of_approximation(
+            f"Pade's approximant of order {PADE_ORDER} is a poor model of this delay: the step "
+            f"response is off by {100 * error:.0f} %; {remedy}"
+        )

@@ -1,0 +1,1 @@
+"""Transfer functions as formulas: their terms, exact algebra, series and text."""

@@ -1,0 +1,111 @@
+"""Seeded random fractional systems, with time scales from microseconds to hours."""
+
+import warnings
+
+import control as ct
+import numpy as np
+
+import fotf_ext as fo
+
+s = fo.fotf("s")
+
+
+def random_system(seed):
+    """A plant, an open loop or a closed loop, and the frequency in rad/s around which it acts."""
+    rng = np.random.default_rng(seed)
+    scale = 10 ** rng.uniform(-4, 6)
+    x = s / scale
+
+    def order(low, high):
+        return round(rng.uniform(low, high), int(rng.integers(1, 4)))
+
+    def size(decades=1):
+        return 10 ** rng.uniform(-decades, decades)
+
+    plant = [
+        lambda: 1 / (x ** order(0.2, 1.9) + 1),
+        lambda: 1 / (size() * x ** order(1.1, 2.4) + size(0.5) * x ** order(0.3, 1) + 1),
+        lambda: 1 / ((x ** order(0.4, 1.7) + 1) * ((x / size(1.5)) ** order(0.4, 1.7) + 1)),
+        lambda: 1 / (x ** order(0.4, 1.3) * (x * size() + 1)),
+        lambda: (rng.choice([-1, 1]) * size() * x ** order(0.2, 0.9) + 1) / (x ** order(1, 1.9) + 1),
+        lambda: 1 / ((x**2 + size() / 10 * x + 1) * ((x * size()) ** order(0.3, 1) + 1)),
+        lambda: 1 / (sum(size(0.5) * x ** order(k - 0.7, k) for k in (1, 2, 3)) + 1),
+    ][rng.integers(7)]() * size(0.7)
+    kind = rng.integers(4)
+    if rng.random() < 0.2:
+        plant *= fo.delay(size(0.7) / 5 / scale)
+    if kind < 2:
+        return plant * size(2 * kind), scale
+    controller = size(0.5) * (1 + size(0.5) / 4 / x ** order(0.5, 1.3))
+    if rng.random() < 0.5:
+        derivative = x ** order(0.1, 1)
+        controller += size(0.5) / 5 * derivative / (1 + derivative / 100)
+    loop = controller * plant
+    return (loop if kind == 2 else loop.feedback()), scale
+
+
+def converted(system, method):
+    """The model or None if it is refused, and whether a warning came with it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            return getattr(system, method)(), bool(caught)
+        except ValueError:
+            return None, False
+
+
+def wrong_answers(system, scale, model):
+    """The python-control calls on `model` that differ from the exact system without raising."""
+    delay = system.num_delays.max() + system.den_delays.max()
+    top = min(100 * scale, 4 / delay) if delay else 100 * scale  # Pade's approximant holds so far
+    omega = np.geomspace(scale / 100, top, 60)
+    exact, closed = system(1j * omega), system.feedback()
+
+    def near(found, right, share=0.02):
+        return np.allclose(found, right, rtol=share, atol=0)
+
+    def simulates(own, theirs, times=None):
+        if not own.is_stable() and times is None:
+            return True
+        found = ct.step_response(theirs, times)
+        part = slice(None, None, max(len(found.time) // 50, 1))
+        right = own.step_response(found.time[part]).outputs
+        return abs(found.outputs[part] - right).max() <= (0.06 if delay else 0.02) * abs(right).max()
+
+    def has_margins():
+        (gain, phase, at_180, crossover), found = ct.margin(system), ct.margin(model)
+        if scale / 100 < crossover < top and not abs(found[1] - phase) < 1.5:
+            return False
+        return not (scale / 100 < at_180 < top and 1e-3 < gain < 1e3) or near(found[0], gain)
+
+    def is_stable_alike(own, theirs):
+        return own.is_stable() == (theirs.poles().real < 0).all()
+
+    times = np.linspace(0, 20 / scale, 101)
+    robust = abs(1 + exact).min() > 0.3
+    checks = {
+        "response": lambda: near(model(1j * omega), exact),
+        "bode": lambda: np.isfinite(ct.frequency_response(model).magnitude).all(),
+        "dcgain": lambda: near(abs(model.dcgain()), abs(system.dcgain())),
+        "poles": lambda: is_stable_alike(system, model),
+        "step": lambda: not system.is_stable() or simulates(system, model, times),
+        "default step": lambda: simulates(system, model),
+        "margin": has_margins,
+        "closed poles": lambda: not robust or is_stable_alike(closed, ct.feedback(model)),
+        "closed step": lambda: (
+            not (robust and closed.is_stable()) or simulates(closed, ct.feedback(model), times)
+        ),
+        "disk margin": lambda: (
+            not robust
+            or near(ct.disk_margins(model, omega)[0], 1 / abs(1 / (1 + exact) - 0.5).max(), 0.03)
+        ),
+    }
+    wrong = []
+    for name, check in checks.items():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                wrong += [] if check() else [name]
+            except (ValueError, ArithmeticError, MemoryError):
+                wrong.append(f"{name} (raises)")
+    return wrong
