@@ -4,7 +4,7 @@ The names exported here and by `fotf_ext.rig` are public. Everything else is pri
 """
 
 from fotf_ext.data import Experiment, TotalVariation, read_experiment
-from fotf_ext.deploy import RealTimeController, export_c
+from fotf_ext.deploy import RealTimeController, export_c, export_st
 from fotf_ext.design.design import Design, load_design
 from fotf_ext.identification.fractional.fit import ModelFit, fit_fotf
 from fotf_ext.identification.identify import identify
@@ -57,6 +57,7 @@ __all__ = [
     "convergence_plot",
     "delay",
     "export_c",
+    "export_st",
     "fit_fotf",
     "flat_phase_design",
     "fotf",

@@ -1,4 +1,4 @@
-"""`fotf-ext export`: a tuned controller as C."""
+"""`fotf-ext export`: a saved design as C or as Structured Text."""
 
 import argparse
 from pathlib import Path
@@ -6,41 +6,58 @@ from typing import Any
 
 from fotf_ext._support.files import already_exists
 from fotf_ext.cli import rigs
-from fotf_ext.deploy.c import CTYPES, c_paths, export_c
+from fotf_ext.deploy import export_c, export_st
+from fotf_ext.deploy.c import c_paths
+from fotf_ext.deploy.st import st_paths
+
+# The function that exports, the one that names its files, and what the user must then call.
+_TARGETS: dict[str, tuple[Any, Any, str]] = {
+    "c": (export_c, c_paths, "{}_update"),
+    "st": (export_st, st_paths, "the function block {}"),
+}
 
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser(
         "export",
-        help="write a tuned controller as C99",
-        description="Write a saved design as NAME.h and NAME.c, with limits and anti-windup.",
-        epilog="example: fotf-ext export design.json firmware --name speed --limits 0 5",
+        help="write a saved design as C99, or as Structured Text for a PLC",
+        description="Write a saved design, with limits and anti-windup, as NAME.h and NAME.c or "
+        "as the IEC 61131-3 function block NAME.st.",
+        epilog="example: fotf-ext export design.json plc --target st --name oven --limits 0 100",
     )
     rigs.add_design_arguments(parser)
     add = parser.add_argument
     add("folder", type=Path, nargs="?", default=Path(), help="where to write (default: here)")
-    add("--name", default="controller", help="a C identifier (default: controller)")
+    add("--target", choices=_TARGETS, default="c", help="C99 or Structured Text (default: c)")
+    add("--name", default="controller", help="the name in the code (default: controller)")
     rigs.add_range(parser, "--limits", "the actuator's range; either end may be none")
-    add("--u0", type=float, help="the output at rest (default: the design's operating point)")
-    add("--ctype", choices=CTYPES, default="float", help="type of all arithmetic (default: float)")
+    rigs.add_range(parser, "--y-range", "the sensor's range; a reading outside it is rejected")
+    add("--u0", type=float, help="the plant's input at the operating point (default: the design's)")
+    add("--y0", type=float, help="the plant's output there (default: the design's)")
+    add(
+        "--ctype",
+        choices=("float", "double"),
+        default="float",
+        help="type of all arithmetic; REAL or LREAL in Structured Text (default: float)",
+    )
     add("--force", action="store_true", help="overwrite existing files")
     parser.set_defaults(run=_export)
 
 
 def _export(args: argparse.Namespace) -> int:
-    design = rigs.trusted_design(args)
-    for path in c_paths(args.folder, args.name):
+    export, paths_of, called = _TARGETS[args.target]
+    design, paths = rigs.trusted_design(args), paths_of(args.folder, args.name)
+    for path in paths:
         if path.exists() and not args.force:
             raise already_exists(path)
+    options = {name: vars(args)[name] for name in ("u0", "y0", "y_range", "force")}
+    export(
+        design, args.folder, args.name, args.limits, args.ctype, ignore_stability=True, **options
+    )
+    print(f"Wrote {' and '.join(map(str, paths))}")
     u0 = design.u0 if args.u0 is None else args.u0
-    header, source = export_c(
-        design.controller, args.folder, args.name, args.limits, args.ctype, u0=u0, force=args.force
-    )
-    print(f"Wrote {header} and {source}")
-    print(
-        f"Call {args.name}_update every {design.controller.dt:g} s. At rest it gives {u0 or 0:g}."
-    )
+    print(f"Call {called.format(args.name)} every {design.dt:g} s. At rest it gives {u0:g}.")
     if args.limits is None:
         print("The output has no limits, and so no anti-windup; --limits LOW HIGH sets them.")
     return 0

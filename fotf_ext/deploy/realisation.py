@@ -10,6 +10,8 @@ A cascade is used because partial fractions of s^−λ with λ > 1 cancel to a d
 """
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,9 +27,8 @@ from fotf_ext.deploy.factors import (
 )
 from fotf_ext.deploy.ordering import magnification, well_ordered
 
-LARGEST_ERROR = 1e18  # leaves room for the controller's gain below the largest float, 3e38
-
 _LEAST_DAMPING = 0.05  # zeros that ring for longer than this are kept out of the memory
+_ANGLES = np.geomspace(1e-13, 1.0, 261)  # radians per sample
 _CHECKED_FREQUENCIES = on_unit_circle(np.geomspace(1e-7, 3.0, 61))
 
 
@@ -45,48 +46,88 @@ class Section(NamedTuple):
         return self.direct + np.polyval(self.b, delta) / np.polyval((1, *self.a), delta)
 
 
-class Realisation(NamedTuple):
-    """gain·Π shaping·Π memory. Each memory section has a direct term."""
+@dataclass(frozen=True)
+class Cascade:
+    """gain·Π sections. Its states are those of a longer list, from the index `first` on."""
 
     gain: float
-    shaping: tuple[Section, ...]
-    memory: tuple[Section, ...]
-    dt: float
+    sections: tuple[Section, ...]
+    first: int = 0
 
     def __call__(self, delta: Complex) -> Complex:
         response = np.full(delta.shape, self.gain, dtype=complex)
-        for section in self.shaping + self.memory:
+        for section in self.sections:
             response *= section(delta)
         return response
 
     @property
     def order(self) -> int:
         """The number of states."""
-        return sum(len(section.a) for section in self.shaping + self.memory)
+        return sum(len(section.a) for section in self.sections)
 
-    def settled_shaping(self) -> tuple[list[float], float]:
-        """The shaping's states and output after a constant error of 1."""
+    @cached_property
+    def placed(self) -> list[tuple[int, bool, tuple[float, ...], tuple[float, ...]]]:
+        """For each section: the index of its first state, `direct`, `a` and `b`."""
+        placed, index = [], self.first
+        for a, b, direct in self.sections:
+            placed.append((index, direct, a, b))
+            index += len(a)
+        return placed
+
+    @cached_property
+    def static_states(self) -> list[float]:
+        """The states after a constant input of 1."""
         states, signal = [], self.gain
-        for a, b, direct in self.shaping:
+        for a, b, direct in self.sections:
             first = b[-1] / a[-1] * signal
             states += [first, a[0] * first - b[0] * signal][: len(a)]
             signal = direct * signal + first
-        return states, signal
+        return states
+
+    @cached_property
+    def static_gain(self) -> float:
+        return float(self(np.zeros(1))[0].real)
+
+
+class Realisation(NamedTuple):
+    """gain·Π shaping·Π memory. Each memory section has a direct term.
+
+    `corner` is the controller's lowest corner frequency in radians per sample, such as dt/Ti.
+    """
+
+    gain: float
+    shaping: tuple[Section, ...]
+    memory: tuple[Section, ...]
+    dt: float
+    corner: float
 
 
 def realise(controller: Any) -> Realisation:
     """Put a sampled controller into running form, and check that nothing was lost."""
     system = delta_system(controller)
-    realisation = _split(factorise(system), system.dt)
-    if not _agrees(realisation, system) or magnification(realisation.shaping) > 1e11:
+    form = _split(factorise(system), system.dt)
+    _require_faithful(Cascade(form.gain, form.shaping + form.memory), system, form.shaping)
+    return form
+
+
+def realise_filter(stable: Any) -> Cascade:
+    """The same for a stable system, which needs no anti-windup."""
+    system = delta_system(stable)
+    gain, zeros, poles = factorise(system)
+    cascade = Cascade(float(gain), well_ordered(_cascade(_upper_half(zeros), _upper_half(poles))))
+    _require_faithful(cascade, system, cascade.sections)
+    return cascade
+
+
+def _require_faithful(whole: Cascade, system: DeltaSystem, stable: tuple[Section, ...]) -> None:
+    if not _agrees(whole, system) or magnification(stable) > 1e11:
         raise ValueError(
             "the controller's poles and zeros cannot be found accurately; lower its order, or "
             "narrow the band of its approximation"
         )
-    return realisation
 
 
-def _agrees(realisation: Realisation, system: DeltaSystem) -> bool:
+def _agrees(realisation: Cascade, system: DeltaSystem) -> bool:
     """Whether the two responses differ by little more than rounding the system's entries does."""
     exact = system(_CHECKED_FREQUENCIES)
     nudge = np.finfo(float).eps * np.random.default_rng(0).normal(size=system.a.shape)
@@ -101,7 +142,9 @@ def _agrees(realisation: Realisation, system: DeltaSystem) -> bool:
 
 
 def _split(factors: Factors, dt: float) -> Realisation:
-    corner = _end_of_integral_action(factors)
+    magnitude = np.abs(factors(on_unit_circle(_ANGLES)))
+    # Where the gain has fallen to within 3 dB of its least: the end of integral action.
+    corner = float(_ANGLES[np.argmax(magnitude <= math.sqrt(2) * magnitude.min())])
     zeros, poles = _upper_half(factors.zeros), _upper_half(factors.poles)
     slow = [pole for pole in poles if _frequency(pole) < corner]
     undamped = [p for p in poles if _frequency(p) >= corner and abs(1 + p) > 1 - 1e-9]
@@ -118,15 +161,19 @@ def _split(factors: Factors, dt: float) -> Realisation:
     mirrored = [0.9 / (1 + pole).conjugate() - 1 for pole in undamped]
 
     memory = _cascade(mirrored, undamped) + _cascade(tracking + added, slow)
-    shaping = well_ordered(_cascade(zeros, poles + added + mirrored))
-    return Realisation(float(factors.gain), shaping, memory, dt)
+    shaping = _cascade(zeros, poles + added + mirrored)
+    # A lag just above the corner is integral action too, and would wind up in the shaping.
+    while memory and shaping and _is_slow_lag(shaping[-1], corner):
+        shaping, memory = shaping[:-1], (shaping[-1], *memory)
+    if corner == _ANGLES[0]:  # no integral action: take where derivative action begins
+        corner = float(_ANGLES[magnitude > math.sqrt(2) * magnitude[0]].min(initial=1.0))
+    return Realisation(float(factors.gain), well_ordered(shaping), memory, dt, corner)
 
 
-def _end_of_integral_action(factors: Factors) -> float:
-    """Where the gain has fallen to within 3 dB of its least, in radians per sample: a PI's 1/Ti."""
-    angles = np.geomspace(1e-13, 1.0, 261)
-    magnitude = np.abs(factors(on_unit_circle(angles)))
-    return float(angles[np.argmax(magnitude <= math.sqrt(2) * magnitude.min())])
+def _is_slow_lag(section: Section, corner: float) -> bool:
+    zeros = np.roots(np.polyadd((1, *section.a), section.b))
+    slow = all(_is_damped(zero) and _frequency(zero) < 3 * corner for zero in zeros)
+    return section.direct and section.b[-1] > 0 and slow
 
 
 def _cascade(zeros: list[complex], poles: list[complex]) -> tuple[Section, ...]:

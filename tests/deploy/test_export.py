@@ -77,6 +77,25 @@ def test_two_controllers_link_into_one_arduino_program(tmp_path, ctype):
     assert "speed_update" in call("avr-nm", tmp_path / "both.elf")
 
 
+def test_two_controllers_share_a_translation_unit_and_need_no_reset_to_take_over(tmp_path):
+    for name, controller in ("a", example_1()), ("b", fopid(2)):
+        fo.export_c(controller, tmp_path, name, (0, 9), u0=2)
+    (tmp_path / "main.c").write_text(
+        '#include <math.h>\n#include <string.h>\n#include "a.c"\n#include "b.c"\n'
+        "int main(void) { a_state a; b_state b = {0}; memset(&a, 0x41, sizeof a);\n"
+        "a_take_over(&a, 5, 1, NAN); b_take_over(&b, NAN, 1, 0);\n"
+        "return !(a_update(&a, 1, NAN) == 5 && b_update(&b, 1, 0) == 2); }\n"
+    )
+    call("gcc", "-std=c99", "-Wall", "-Werror", "-I.", "main.c", "-o", "main", cwd=tmp_path)
+    assert call(tmp_path / "main") == ""
+
+
+@pytest.mark.parametrize("name", ["math", "Math", "stdint", "time", "signal", "Arduino"])
+def test_name_may_not_hide_a_system_header(tmp_path, name):
+    with pytest.raises(ValueError, match=f"such as {name}_pid"):
+        fo.export_c(fopid(1, 1), tmp_path, name=name)
+
+
 def test_refuses_to_compile_with_fast_math(tmp_path):
     require("gcc")
     _, source = fo.export_c(example_1(), tmp_path)

@@ -36,13 +36,6 @@ CONTROLLERS = {
 any_controller = pytest.mark.parametrize("build", CONTROLLERS.values(), ids=CONTROLLERS)
 
 
-@pytest.fixture(params=["python", "float"])
-def make(request, tmp_path):
-    if request.param == "python":
-        return fo.RealTimeController
-    return lambda controller, **options: CompiledController(controller, tmp_path, **options)
-
-
 def outputs(running, errors):
     return np.array([running.update(error, 0) for error in errors])
 
@@ -129,7 +122,7 @@ def test_undamped_poles_do_not_wind_up(name):
     running = fo.RealTimeController(CONTROLLERS[name](), limits=(-1, 1))
     ticks = np.arange(20_000)
     outputs(running, np.sin(0.05 * ticks) + (-1) ** ticks + 1)
-    assert np.abs(running._x).max() < 100
+    assert np.abs(running._state.x).max() < 100
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, 3e38])

@@ -48,14 +48,15 @@ def close_loop(update, setpoints, plant=EXAMPLE_1_PLANT):
 class CompiledController:
     """An export, compiled strictly and loaded, with the methods of RealTimeController."""
 
-    def __init__(self, controller, folder, limits=None, ctype="float", u0=None):
-        _, source = fo.export_c(controller, folder, "pid", limits, ctype, u0=u0)
+    def __init__(self, controller, folder, limits=None, ctype="float", **options):
+        _, source = fo.export_c(controller, folder, "pid", limits, ctype, **options)
         flags = [*STRICT_C, "-Wconversion", "-Wdouble-promotion", "-Wshadow", "-O2"]
         call("gcc", *flags, "-shared", "-fPIC", "-nostdlib", source, "-o", folder / "pid.so")
         self._library = library = ctypes.CDLL(str(folder / "pid.so"))
         real = library.pid_update.restype = getattr(ctypes, f"c_{ctype}")
         library.pid_update.argtypes = [ctypes.c_void_p, real, real]
         library.pid_take_over.argtypes = [ctypes.c_void_p, real, real, real]
+        library.pid_set_limits.argtypes = [ctypes.c_void_p, real, real]
         self._state = (ctypes.c_double * 1000)(*[np.nan] * 1000)
         self.reset()
 
@@ -67,6 +68,8 @@ class CompiledController:
 
     def update(self, r, y):
         return self._library.pid_update(self._state, r, y)
+
+    limits = property(fset=lambda self, ends: self._library.pid_set_limits(self._state, *ends))
 
 
 def million_setpoints():

@@ -1,0 +1,114 @@
+"""The function block, parsed by blark and executed."""
+
+import copy
+import re
+from dataclasses import replace
+
+import control as ct
+import numpy as np
+import oven
+import pytest
+from deployed import CompiledController, fopid
+from plc import FunctionBlock, parsed
+
+import fotf_ext as fo
+
+OPTIONS = {"limits": oven.LIMITS, "y_range": (0, 300)}
+
+
+def exported(controller, folder, **options):
+    return FunctionBlock(parsed(fo.export_st(controller, folder, **options).read_text("ascii")))
+
+
+def largest_difference(block, design, **options):
+    python = oven.as_function_block(fo.RealTimeController(design, **options))
+    scans, u = oven.eventful_shift(python)
+    assert {0, 100} < set(u)
+    return np.abs([block(**scan) for scan in scans] - u).max()
+
+
+@pytest.mark.parametrize("structure", ["pi", "fopid", "two-degree"])
+def test_python_c_and_structured_text_agree_to_single_precision(structure, tmp_path):
+    design = oven.design(structure, fo.Oustaloup(2, (1e-4, 3)))  # few states, as blark is slow
+    in_c = oven.as_function_block(CompiledController(design, tmp_path, **OPTIONS))
+    for block in in_c, exported(design, tmp_path, **OPTIONS):
+        assert largest_difference(block, design, **OPTIONS) < 2e-4  # of an output of up to 100
+
+
+def test_lreal_agrees_to_double_precision_with_second_order_sections(tmp_path):
+    z = ct.tf([1, 0], [1], oven.DT)
+    resonant = 0.01 * (z**2 - 1) / (z**2 - 1.99 * z + 1)
+    controller = (2 + 0.02 / (z - 1) + resonant) / (z**2 - z + 0.5)
+    options = {"limits": oven.LIMITS, "u0": oven.U0}
+    block = exported(controller, tmp_path, ctype="LREAL", **options)
+    assert largest_difference(block, controller, **options) < 1e-9
+
+
+def test_wrong_coefficient_is_noticed(tmp_path):
+    text = fo.export_st(oven.design("pi"), tmp_path, **OPTIONS).read_text()
+    tree, right = copy.deepcopy(parsed(text)), re.search(r"owed := ([\d.]+)", text)[1]
+    (literal,) = tree.find_pred(lambda node: right in node.children)
+    literal.children = [literal.children[-1].update(value=str(1.001 * float(right)))]
+    assert largest_difference(FunctionBlock(tree), oven.design("pi"), **OPTIONS) > 2e-3
+
+
+def test_inputs_and_outputs(tmp_path):
+    block = exported(oven.design("pi"), tmp_path, **OPTIONS)
+    assert block.name == "controller"
+    assert block.sections["output_declarations"] == ["u", "at_limit", "bad_sample"]
+
+    def scan(**inputs):
+        block(**inputs)
+        return [block.values[name] for name in block.sections["output_declarations"]]
+
+    assert scan(setpoint=60, measurement=60) == [50, False, False]
+    assert scan(measurement=301) == [50, False, True]
+    assert scan(setpoint=np.inf, measurement=np.inf) == [50, False, True]
+    assert scan(setpoint=200, measurement=60) == [100, True, False]
+    assert scan(u_max=80) == scan(u_max=np.nan) == scan(u_max=-5) == [80, True, False]
+    assert scan(reset=True) == [50, False, False]
+    assert scan(manual=True, manual_value=-7) == [0, True, False]
+    assert scan(reset=False, manual_value=20, measurement=np.nan) == [20, False, True]
+    assert scan(manual_value=np.nan) == scan(manual=False) == [20, False, True]
+    assert scan(measurement=55) == [pytest.approx(20, abs=1e-3), False, False]
+    block.values["rejected"] = np.int16(32767)
+    assert scan(measurement=np.nan)[2]
+
+
+def test_header_states_the_scan_time_and_users_text_stays_a_comment(tmp_path):
+    text = "é *) u := 1.0; (* */ /* { // '$name ??/\\\n"
+    design = replace(oven.design("pi"), structure=text, params={text: 1})
+    plain, odd = (fo.export_st(d, tmp_path).read_text("ascii") for d in (oven.design("pi"), design))
+    assert "Scan time        1 s" in odd
+    assert odd.partition("*)")[2] == plain.partition("*)")[2]
+    assert not re.search(r"\(\*|[{/'\\]", odd[2:].partition("*)")[0])
+    plain, odd = (
+        fo.export_c(d, tmp_path)[0].read_text("ascii") for d in (oven.design("pi"), design)
+    )
+    assert odd.partition("*/")[2] == plain.partition("*/")[2]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["", "2x", "a b", "a__b", "a_", "../x", "é", "x\n", "x" * 64, None, "If", "TON", "dt", "Bias"],
+)
+def test_name_must_be_free_in_the_standard_and_in_the_block(tmp_path, name):
+    with pytest.raises(ValueError, match=r"identifier|choose another name"):
+        fo.export_st(fopid(1, 1), tmp_path, name=name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_refuses_what_the_type_cannot_hold(tmp_path):
+    with pytest.raises(ValueError, match="'REAL' or 'LREAL'"):
+        fo.export_st(fopid(1, 1), tmp_path, ctype="INT")
+    with pytest.raises(ValueError, match="as LREAL"):
+        fo.export_st(fopid(1e-3, kd=1e4), tmp_path)
+
+
+def test_replaces_its_own_file_but_not_a_users(tmp_path):
+    path = fo.export_st(fopid(1, 1), tmp_path)
+    assert "0 to 7" in fo.export_st(fopid(1, 1), tmp_path, limits=(0, 7)).read_text()
+    path.write_text("(* mine *)")
+    with pytest.raises(FileExistsError, match="force"):
+        fo.export_st(fopid(1, 1), tmp_path)
+    assert "FUNCTION_BLOCK" in fo.export_st(fopid(1, 1), tmp_path, force=True).read_text()
