@@ -19,3 +19,7 @@ class StabilityWarning(DesignWarning):
 
 class ApproximationWarning(FotfWarning):
     """A result is approximate where that was not asked for, or python-control cannot use it."""
+
+
+class RigWarning(FotfWarning):
+    """An experiment on a rig went on, but its record or the rig should be checked."""

@@ -10,6 +10,7 @@ from typing import Any
 
 from fotf_ext import rig
 from fotf_ext._support.files import already_exists
+from fotf_ext.deploy.law import stability_doubt
 from fotf_ext.design.design import Design, load_design
 from fotf_ext.rig.ni import TERMINALS
 from fotf_ext.systems import fotf
@@ -50,9 +51,8 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
 def trusted_design(args: argparse.Namespace) -> Design:
     """Load the design, refusing one whose verdict is not "stable"."""
     design = load_design(args.design)
-    if design.stability != "stable":
-        reason = design.stability_reason.rstrip(".")
-        distrust(args, f"the verdict on {args.design} is {design.stability}: {reason}")
+    if doubt := stability_doubt(design, name=str(args.design)):
+        distrust(args, doubt)
     for warning in design.warnings:
         warn(f"{args.design}: {warning}")
     return design
@@ -104,13 +104,13 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, moved: str, u0_def
     add("--timeout", type=float, metavar="SECONDS", help="stop if a sample is this late")
     add("--stale-after", type=float, metavar="SECONDS", help="stop if y is frozen for this long")
     add("--watchdog", type=float, metavar="SECONDS", help="silence after which an Arduino cuts u")
-    add("--force", action="store_true", help="overwrite an existing recording")
+    add("--force", action="store_true", help="replace a recording, unless a fault ends the run")
 
     device = parser.add_argument_group("device")
     add_range(device, "--u-range", "Arduino: u at 0 and 100 %% duty; NI: volts (default: 0 5)")
     add_range(device, "--y-range", "Arduino: y at 0 V and full scale (0 5); NI: volts (-10 10)")
     add = device.add_argument
-    add("--terminal", choices=TERMINALS, help="how an NI input is wired")
+    add("--terminal", choices=TERMINALS, help="how an NI input is wired (default: often diff)")
     add("--channel", type=int, choices=(1, 2), help="which heater of a TCLab (default: 1)")
     add("--noise", type=float, metavar="SD", help="measurement noise of a simulated plant")
     add("--seed", type=int, help="seed of a simulated plant's noise")

@@ -8,7 +8,9 @@ from typing import Any
 from fotf_ext._support.checks import positive
 from fotf_ext.cli import rigs
 from fotf_ext.data import Experiment
+from fotf_ext.deploy.law import has_operating_point, stability_doubt
 from fotf_ext.design.design import Design
+from fotf_ext.rig.loop import needs_setpoint
 from fotf_ext.rig.response import step_figures
 
 
@@ -41,12 +43,18 @@ def _run(args: argparse.Namespace) -> int:
     paths = {positive(gain, "--gain"): _path_for(args, gain) for gain in args.gain}
     logs = list(filter(None, paths.values()))
     _check_plan(args, design, logs)
-    u0 = design.u0 if args.u0 is None else args.u0
+    u0 = design.u0 if args.u0 is None and has_operating_point(design) else args.u0
     with rigs.timed_loop(args, design.dt, u0, logs) as loop:
         for gain, path in paths.items():
             rigs.announce(args, f"running at gain {gain:g}")
             data = loop.closed_loop(
-                design.controller, signal, path, setpoint=args.setpoint, gain=gain, force=args.force
+                design,
+                signal,
+                path,
+                setpoint=args.setpoint,
+                gain=gain,
+                force=args.force,
+                ignore_stability=True,
             )
             for line in _outcome(data, args.step, design.overshoot(gain)):
                 print(f"  {line}")
@@ -66,13 +74,10 @@ def _check_plan(args: argparse.Namespace, design: Design, logs: list[Path]) -> N
         if path.exists() and path.samefile(args.design):
             raise ValueError(f"{path} is the design; give --save another name")
     for gain in args.gain:
-        if design.stability == "stable" and math.isinf(design.overshoot(gain)):
-            rigs.distrust(args, f"the loop is unstable at {gain:g} times the plant's gain")
-    if design._loop.plant.unstable_poles and args.setpoint is None:
-        raise ValueError(
-            "the plant is unstable, so it cannot settle in open loop; give --setpoint (it was "
-            f"recorded at {design.y0:.4g})"
-        )
+        if design.stability == "stable" and (doubt := stability_doubt(design, gain)):
+            rigs.distrust(args, doubt)
+    if args.setpoint is None and (reason := needs_setpoint(design, "--setpoint")):
+        raise ValueError(reason)
 
 
 def _outcome(data: Experiment, step: float | None, predicted: float) -> list[str]:
@@ -91,7 +96,7 @@ def _outcome(data: Experiment, step: float | None, predicted: float) -> list[str
 
 def _compare_operating_points(args: argparse.Namespace, design: Design, data: Experiment) -> None:
     """A calibration that was given to `record` and forgotten here changes the loop's gain."""
-    same_input = args.u0 is None and args.setpoint is None
+    same_input = args.u0 is None and args.setpoint is None and has_operating_point(design)
     if not same_input or data.y0 is None or design._loop.plant.integrates:
         return
     if abs(data.y0 - design.y0) > max(

@@ -68,8 +68,7 @@ def control_law(
     limits, y_range = interval(limits, "limits"), interval(y_range, "y_range")
     controller, extra = source, None
     if isinstance(source, Design):
-        if not ignore_stability and (doubt := stability_doubt(source)):
-            raise ValueError(f"{doubt}. To go ahead at your own risk, pass ignore_stability=True")
+        require_stable(source, ignore_stability)
         controller, extra = source.controller, source._feedforward
         y0 = source.y0 if y0 is None else y0
         if u0 is None and has_operating_point(source):
@@ -89,6 +88,11 @@ def control_law(
 def has_operating_point(design: Design) -> bool:
     """False for a design from a model."""
     return bool(design.u0 or design.y0)
+
+
+def require_stable(design: Design, ignore_stability: bool, gain: float = 1.0) -> None:
+    if not ignore_stability and (doubt := stability_doubt(design, gain)):
+        raise ValueError(f"{doubt}. To go ahead at your own risk, pass ignore_stability=True")
 
 
 def stability_doubt(design: Design, gain: float = 1.0, name: str = "the design") -> str | None:

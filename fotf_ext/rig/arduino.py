@@ -4,17 +4,21 @@ import math
 import os
 import time
 import warnings
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 
 from fotf_ext._support.checks import Interval, as_number, positive, within_limits
 from fotf_ext._support.files import write_sources
+from fotf_ext._support.warnings import RigWarning
 from fotf_ext.rig import protocol
 from fotf_ext.rig.daq import Driver, RigError, import_extra, named_device
 from fotf_ext.rig.protocol import FULL_SCALE, WATCHDOG_UNIT, Reply, Status
 
 _ATTEMPTS = 3
-_BOOT_TIME = 4.0  # opening the port resets most boards, and a bootloader waits for up to 2 s
+# Opening the port resets most boards, and a bootloader then listens for up to this many seconds.
+# Each byte that a Mega's bootloader hears in that time makes it wait for another five.
+_BOOT_TIME = 2.0
 _HELLO_INTERVAL = 0.5
 _POLL_TIME = 0.01
 _SHORTEST_AUTOMATIC_WATCHDOG = 0.5
@@ -34,6 +38,14 @@ def write_sketch(folder: str | os.PathLike[str] = ".", *, force: bool = False) -
     -------
     Path
         The file to open in the Arduino IDE.
+
+    Examples
+    --------
+    >>> from fotf_ext import rig
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     rig.write_sketch(folder).name
+    'fotf_daq.ino'
     """
     path = Path(folder) / "fotf_daq" / "fotf_daq.ino"
     write_sources({path: (resources.files(__package__) / path.name).read_text("utf-8")}, force)
@@ -42,6 +54,8 @@ def write_sketch(folder: str | os.PathLike[str] = ".", *, force: bool = False) -
 
 class SerialDAQ(Driver):
     """An Arduino that runs the sketch from `write_sketch`: A0 is y, and PWM on pin 9 is u.
+
+    Connecting takes 2 s, in which the board starts.
 
     Parameters
     ----------
@@ -58,7 +72,15 @@ class SerialDAQ(Driver):
         is three sample times, and at least 0.5.
     timeout : float
         Seconds to wait for an answer, over three attempts.
+
+    Examples
+    --------
+    >>> from fotf_ext import rig
+    >>> with rig.SerialDAQ("COM3", y_range=(0, 500)) as daq:  # doctest: +SKIP
+    ...     data = rig.TimedLoop(daq, dt=0.01, u0=2).open_loop(rig.Step(1, 6), "step.csv")
     """
+
+    _if_slow = "Sample more slowly, or set the USB adapter's latency timer to 1 ms"
 
     def __init__(
         self,
@@ -93,6 +115,9 @@ class SerialDAQ(Driver):
                 f"({error})"
             ) from error
         try:
+            # An FTDI adapter holds each reply back for 16 ms. Only Linux lets a program stop that.
+            with suppress(AttributeError, NotImplementedError, OSError, ValueError):
+                self._port.set_low_latency_mode(True)
             self._shake_hands()
             self.prepare(0.0)
         except BaseException:
@@ -144,6 +169,7 @@ class SerialDAQ(Driver):
             warnings.warn(
                 f"{self._repeats} frames on {self._name} were lost or late and had to be sent "
                 "again; keep the cable away from the motor's leads",
+                RigWarning,
                 stacklevel=3,
             )
 
@@ -152,6 +178,7 @@ class SerialDAQ(Driver):
         return round(FULL_SCALE * (u - low) / (high - low))
 
     def _shake_hands(self) -> None:
+        time.sleep(_BOOT_TIME)
         give_up = time.monotonic() + _BOOT_TIME + self._timeout
         reply = None
         while reply is None and time.monotonic() < give_up:

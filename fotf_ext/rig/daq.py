@@ -9,7 +9,18 @@ from typing import Self
 
 
 class RigError(RuntimeError):
-    """A fault of the rig or its link, or a safety check that stopped an experiment."""
+    """A fault of the rig or its link, or a safety check that stopped an experiment.
+
+    Examples
+    --------
+    >>> from fotf_ext import rig
+    >>> loop = rig.TimedLoop(rig.MotorGenerator(), dt=0.01, y_limits=(None, 1))
+    >>> try:
+    ...     loop.open_loop(rig.Step(3, duration=2))
+    ... except rig.RigError as fault:
+    ...     print("past its limits" in str(fault))
+    True
+    """
 
 
 class DAQ(ABC):
@@ -25,11 +36,28 @@ class DAQ(ABC):
         Where the actuator goes after an experiment, and on any fault.
     y_range : (float, float)
         The range of the sensor. A record that runs into one of its ends gets a warning.
+
+    Examples
+    --------
+    >>> from fotf_ext import rig
+    >>> class Loopback(rig.DAQ):
+    ...     limits, volts = (0.0, 5.0), 0.0
+    ...     def read(self):
+    ...         return self.volts
+    ...     def write(self, u):
+    ...         self.volts = u
+    >>> with Loopback() as daq:
+    ...     daq.write(2.5)
+    ...     daq.read()
+    2.5
+    >>> daq.read()
+    0.0
     """
 
     limits: tuple[float, float] = (-math.inf, math.inf)
     safe_value: float = 0.0
     y_range: tuple[float, float] = (-math.inf, math.inf)
+    _if_slow = "Sample more slowly"  # the remedy when it takes too long to answer
 
     @abstractmethod
     def read(self) -> float:
@@ -40,7 +68,7 @@ class DAQ(ABC):
         """Set the plant's input to `u`, and hold it."""
 
     def make_safe(self) -> None:
-        """Set the actuator to `safe_value`."""
+        """Set the actuator to `safe_value`. If a call hangs, another thread may call this."""
         self.write(self.safe_value)
 
     def close(self) -> None:  # noqa: B027
@@ -117,7 +145,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(
-            f"this rig needs the {module} module: pip install 'fotf_ext[{extra}]'"
+            f'this rig needs the {module} module: pip install "fotf_ext[{extra}]"'
         ) from error
 
 

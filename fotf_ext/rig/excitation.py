@@ -40,6 +40,13 @@ class Step(_Excitation):
         The change from the operating point.
     duration : float
         The length of the record in seconds.
+
+    Examples
+    --------
+    >>> from fotf_ext import rig
+    >>> loop = rig.TimedLoop(rig.SimulatedDAQ(fo.fotf("1/(s + 1)"), u0=2), dt=0.5)
+    >>> loop.open_loop(rig.Step(1, duration=20)).u[:5]
+    array([2., 2., 3., 3., 3.])
     """
 
 
@@ -56,6 +63,13 @@ class PRBS(_Excitation):
     hold : float, optional
         The shortest time between switches, in seconds. About 1/crossover is a good choice. The
         default fits one period of 31 bits into the record.
+
+    Examples
+    --------
+    >>> from fotf_ext import rig
+    >>> loop = rig.TimedLoop(rig.SimulatedDAQ(fo.fotf("1/(s + 1)"), u0=2), dt=0.5)
+    >>> np.unique(loop.open_loop(rig.PRBS(0.5, duration=60, hold=2)).u)
+    array([1.5, 2. , 2.5])
     """
 
     hold: float | None = None

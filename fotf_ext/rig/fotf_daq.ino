@@ -5,12 +5,34 @@
 // Words are little-endian and span 0..65535. The CRC is CRC-16/CCITT-FALSE of the bytes before it.
 
 #include <Arduino.h>
+
+// The sketch knows the 5 V, 16 MHz AVR boards: Uno R3, Nano, Mega, Leonardo, Micro and their like.
+// For any other board, remove the // from the next three lines and fill them in from its pinout.
+// Then give the computer that board's voltage, as in --u-range 0 3.3 --y-range 0 3.3.
+// #define INPUT_PIN  an analogue input
+// #define OUTPUT_PIN a free pin on which analogWrite takes 0 to 255
+// #define INPUT_BITS the bits that analogRead returns, such as 10 or 12
+
+#if !defined(INPUT_PIN) || !defined(OUTPUT_PIN) || !defined(INPUT_BITS)
+#if (defined(__AVR_ATmega328P__) || defined(__AVR_ATmega168__) || defined(__AVR_ATmega32U4__) || \
+     defined(__AVR_ATmega1280__) || defined(__AVR_ATmega2560__)) &&                              \
+    F_CPU == 16000000L && !defined(__LGT8F__) && !defined(__LGT8FX8P__)
+#ifndef INPUT_PIN
+#define INPUT_PIN A0
+#endif
+#ifndef OUTPUT_PIN
+#define OUTPUT_PIN 9
+#endif
+#define INPUT_BITS 10
+#else
+#error "Unknown board: set its pins and its converter's bits at the top of this sketch."
+#endif
+#endif
+
 #ifdef __AVR__
 #include <avr/sleep.h>
 #endif
 
-const uint8_t INPUT_PIN = A0;
-const uint8_t OUTPUT_PIN = 9;
 // The duty from power-up until a host names its safe value. Use 65535 for an inverting driver.
 const uint16_t POWER_UP_DUTY = 0;
 
@@ -65,9 +87,10 @@ void setDuty(uint16_t value) {
 }
 
 uint16_t readInput() {
-  uint16_t sum = 0;
+  uint32_t sum = 0;
   for (uint8_t i = 0; i < 4; i++) sum += analogRead(INPUT_PIN);
-  return sum << 4;  // four 10-bit readings fill 12 bits
+  sum = (sum << (16 - INPUT_BITS)) / 4;
+  return sum > 0xFFFF ? 0xFFFF : sum;  // more bits than expected must not wrap round to 0 V
 }
 
 void reply(uint16_t first, uint16_t second) {

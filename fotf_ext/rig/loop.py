@@ -8,9 +8,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from fotf_ext._support.checks import Interval, as_number, interval, positive, within_limits
+from fotf_ext._support.warnings import RigWarning
 from fotf_ext.data import Experiment
 from fotf_ext.data.values import MAX_SAMPLES, Signal
 from fotf_ext.deploy import RealTimeController
+from fotf_ext.deploy.law import has_operating_point, require_stable
+from fotf_ext.design.design import Design
 from fotf_ext.rig.daq import DAQ, RigError, note_unsafe
 from fotf_ext.rig.excitation import PRBS, Step, sampled
 from fotf_ext.rig.guard import Guard
@@ -35,7 +38,8 @@ class TimedLoop:
     dt : float
         The sample time in seconds.
     u0 : float, optional
-        The input at the operating point. The default is the rig's safe value.
+        The plant's input at the operating point. The default is the design's in `closed_loop`, and
+        otherwise the rig's safe value.
     settle : float, optional
         Seconds at the operating point before recording. The default is as long as the record.
     limits : (float, float), optional
@@ -53,6 +57,17 @@ class TimedLoop:
     ----------
     timing : Timing
         Jitter and overruns of the last experiment, even if a fault ended it.
+
+    Examples
+    --------
+    >>> from fotf_ext import rig
+    >>> with rig.MotorGenerator(random_state=0) as daq:
+    ...     loop = rig.TimedLoop(daq, dt=0.01, u0=2)
+    ...     data = loop.open_loop(rig.Step(1, duration=6))
+    ...     design = fo.IsoIDFRIT("fopi", 70, 3, random_state=0).fit(data).design_
+    ...     run = loop.closed_loop(design, rig.Step(0.5, duration=6))
+    >>> bool(abs(run.y[-1] - run.r[-1]) < 0.03)
+    True
     """
 
     def __init__(
@@ -80,6 +95,7 @@ class TimedLoop:
         if not self._limits[0] < self._limits[1]:
             raise ValueError(f"the limits {limits} lie outside the rig's own, {rig_limits}")
         self._u0 = within_limits(daq.safe_value if u0 is None else u0, "u0", self._limits)
+        self._u0_given = u0 is not None
         self._settle = None if settle is None else positive(settle, "settle", or_zero=True)
         if (self._settle or 0) > MAX_SAMPLES * self._dt:
             raise ValueError(f"settle must be under {MAX_SAMPLES:,} sample times, not {settle:g} s")
@@ -109,7 +125,7 @@ class TimedLoop:
         gain : float
             Scales the plant's gain: the actuator gets u0 + gain·(u − u0), and u is recorded.
         force : bool
-            Overwrite `path` if it exists.
+            Replace `path` if it exists, once the experiment has ended without a fault.
 
         Returns
         -------
@@ -120,7 +136,7 @@ class TimedLoop:
             # Rounded, so that 0.1 + 0.2 is within a limit of 0.3.
             wanted = float(f"{self._u0 + gain * extreme:.14g}")
             within_limits(wanted, "u0 plus the signal", self._limits)
-        return self._conduct(Trial(self._plan(changes, gain)), path, force)
+        return self._conduct(Trial(self._plan(self._u0, changes, gain)), path, force)
 
     def closed_loop(
         self,
@@ -131,14 +147,15 @@ class TimedLoop:
         setpoint: float | None = None,
         gain: float = 1.0,
         force: bool = False,
+        ignore_stability: bool = False,
     ) -> Experiment:
-        """Close the loop with a controller, move its set-point, and record the response.
+        """Close the loop with a design, move its set-point, and record the response.
 
         Parameters
         ----------
-        controller : SampledSystem, or a discrete StateSpace or TransferFunction
-            Such as ``design.controller``, with this loop's sample time. It starts without a bump
-            and runs with the loop's limits. Check ``design.stability`` first.
+        controller : Design, SampledSystem, or a discrete StateSpace or TransferFunction
+            With this loop's sample time. It starts without a bump and runs with the loop's limits.
+            Only a design's stability is checked.
         signal : Step, PRBS or array_like
             The set-point's change from the operating point.
         path : path, optional
@@ -150,7 +167,9 @@ class TimedLoop:
         gain : float
             Scales the plant's gain: the actuator gets u0 + gain·(u − u0), and u is recorded.
         force : bool
-            Overwrite `path` if it exists.
+            Replace `path` if it exists, once the experiment has ended without a fault.
+        ignore_stability : bool
+            Run a design that is not known to be stable at this gain. This can damage the plant.
 
         Returns
         -------
@@ -158,25 +177,33 @@ class TimedLoop:
             With the set-point as `r`.
         """
         changes, gain = sampled(signal, self._dt), positive(gain, "gain")
-        low, high = (self._u0 + (limit - self._u0) / gain for limit in self._limits)
-        running = RealTimeController(controller, (low, high), self._u0)
+        setpoint = None if setpoint is None else as_number(setpoint, "setpoint")
+        u0, other_way = self._u0, ""
+        if isinstance(controller, Design):
+            require_stable(controller, ignore_stability, gain)
+            if setpoint is None and (reason := needs_setpoint(controller, "setpoint")):
+                raise ValueError(reason)
+            if not self._u0_given and has_operating_point(controller):
+                u0 = within_limits(controller.u0, "the design's u0", self._limits)
+            other_way = f", or run design.resample({self._dt:g})"
+        low, high = (u0 + (limit - u0) / gain for limit in self._limits)
+        running = RealTimeController(controller, (low, high), u0, ignore_stability=True)
         if not math.isclose(running.dt, self._dt, rel_tol=1e-4):
             raise ValueError(
                 f"the controller is made for a sample time of {running.dt:g} s, and the loop runs "
-                f"at {self._dt:g} s; make the loop with dt=controller.dt"
+                f"at {self._dt:g} s; make the loop with dt={running.dt:g}{other_way}"
             )
-        setpoint = None if setpoint is None else as_number(setpoint, "setpoint")
-        return self._conduct(Trial(self._plan(changes, gain), running, setpoint), path, force)
+        return self._conduct(Trial(self._plan(u0, changes, gain), running, setpoint), path, force)
 
-    def _plan(self, changes: Signal, gain: float) -> Plan:
+    def _plan(self, u0: float, changes: Signal, gain: float) -> Plan:
         settling = len(changes) if self._settle is None else round(self._settle / self._dt)
         ranges = self._limits, self._y_limits, self._daq.y_range
-        return Plan(self._dt, self._u0, settling, changes, gain, *ranges)
+        return Plan(self._dt, u0, settling, changes, gain, *ranges)
 
     def _conduct(self, trial: Trial, path: FilePath | None, force: bool) -> Experiment:
         with (
             Recording(path, force) as recording,
-            Guard(self._timeout) as guard,
+            Guard(self._timeout, self._daq.make_safe) as guard,
             short_collections(),
         ):
             ticker = Ticker(self._daq, guard, self._dt, self._timeout, self._stale_after)
@@ -190,9 +217,9 @@ class TimedLoop:
             finally:
                 self._make_safe(guard, fault)
                 self.timing = ticker.stopwatch.timing()
-        data = trial.experiment()
+        data = trial.experiment(ticker.cause_of_misses())
         for message in data.warnings:
-            warnings.warn(message, stacklevel=3)
+            warnings.warn(message, RigWarning, stacklevel=3)
         return data
 
     def _make_safe(self, guard: Guard, fault: BaseException | None) -> None:
@@ -205,3 +232,13 @@ class TimedLoop:
             error = RigError("the rig failed as the experiment ended")
             note_unsafe(error, failure)
             raise error from failure
+
+
+def needs_setpoint(design: Design, option: str) -> str | None:
+    """Why the design's plant cannot settle in open loop, or None if it can."""
+    if not design._loop.plant.unstable_poles:
+        return None
+    return (
+        f"the plant is unstable, so it cannot settle in open loop; give {option} (the design's "
+        f"operating point is at {design.y0:.4g})"
+    )

@@ -34,6 +34,13 @@ class MotorGenerator(VirtualDAQ):
         The converter's step in volts, or 0 for none. The default is 10 bits over 5 V.
     random_state : int, optional
         Seeds the noise.
+
+    Examples
+    --------
+    >>> from fotf_ext import rig
+    >>> loop = rig.TimedLoop(rig.MotorGenerator(random_state=0), dt=0.01, u0=2)
+    >>> round(loop.open_loop(rig.Step(1, duration=6)).y0, 1)
+    1.5
     """
 
     y_range = (0.0, _SUPPLY)

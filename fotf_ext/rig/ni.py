@@ -1,9 +1,11 @@
 """A National Instruments card, through NI-DAQmx."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from fotf_ext._support.checks import Interval, as_number, interval, positive, within_limits
+from fotf_ext._support.warnings import RigWarning
 from fotf_ext.rig.daq import Driver, RigError, import_extra, named_device
 
 TERMINALS = ("default", "rse", "nrse", "diff", "pseudo_diff")
@@ -21,11 +23,18 @@ class NIDAQ(Driver):
     u_range, y_range : (float, float)
         The output's and the input's range in volts. `u_range` is also the actuator's limits.
     terminal : {"default", "rse", "nrse", "diff", "pseudo_diff"}
-        How the input is wired.
+        How the input is wired. The card's default is often differential, as on ai0 to ai7 of the
+        E and M series. A sensor between one input and ground needs "rse".
     safe_value : float
         Where u goes at the end and on a fault.
     timeout : float
         Seconds to wait for one read or write.
+
+    Examples
+    --------
+    >>> from fotf_ext import rig
+    >>> with rig.NIDAQ("Dev1/ai0", "Dev1/ao0", terminal="rse") as daq:  # doctest: +SKIP
+    ...     data = rig.TimedLoop(daq, dt=0.01, u0=2).open_loop(rig.Step(1, 6), "step.csv")
     """
 
     def __init__(
@@ -49,7 +58,7 @@ class NIDAQ(Driver):
             raise ValueError(f"terminal must be one of {', '.join(TERMINALS)}, not {terminal!r}")
 
         self._nidaqmx = nidaqmx = import_extra("nidaqmx", "ni")
-        wiring = nidaqmx.constants.TerminalConfiguration[terminal.upper()]
+        wirings = nidaqmx.constants.TerminalConfiguration
         with self._reporting(f"open {ai} and {ao}"), ExitStack() as tasks:
             self._output = nidaqmx.Task()
             tasks.callback(self._output.close)
@@ -61,9 +70,17 @@ class NIDAQ(Driver):
             self.make_safe()
             self._input = nidaqmx.Task()
             tasks.callback(self._input.close)
-            self._input.ai_channels.add_ai_voltage_chan(
-                ai, terminal_config=wiring, min_val=y_low, max_val=y_high
+            channel = self._input.ai_channels.add_ai_voltage_chan(
+                ai, terminal_config=wirings[terminal.upper()], min_val=y_low, max_val=y_high
             )
+            if terminal == "default" and channel.ai_term_cfg == wirings.DIFF:
+                warnings.warn(
+                    f"{ai} is a differential input by default, so a sensor between it and ground "
+                    "reads wrongly. Say how it is wired: --terminal rse or --terminal diff "
+                    "(terminal= in Python)",
+                    RigWarning,
+                    stacklevel=2,
+                )
             self._input.start()
             self._tasks = tasks.pop_all()
 

@@ -1,6 +1,8 @@
 """The CSV file that an experiment writes as it goes."""
 
+import itertools
 import os
+import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -12,13 +14,19 @@ FIRST_LINE = "# fotf-ext recording 1"
 
 
 class Recording:
-    """Claims `path` at once, so that a bad path stops an experiment before it starts.
+    """Claims a file at once, so that a bad path stops an experiment before it starts.
 
-    A file that is being overwritten stays intact until `begin`. With no path, nothing is written.
+    A file that is being replaced stays intact until the experiment has ended without a fault.
+    Until then the samples go to NAME-unfinished.csv beside it. With no path, nothing is written.
     """
 
     def __init__(self, path: str | os.PathLike[str] | None, force: bool) -> None:
         self._path = Path(os.devnull if path is None else path)
+        self._replaced: Path | None = None
+        if force and self._path.is_file():
+            self._path.open("ab").close()  # a file that is read-only or locked is refused now
+            self._replaced = self._path.resolve() if self._path.is_symlink() else self._path
+            self._path = _free_name_beside(self._replaced)
         self._is_new = not self._path.exists()
         self._begun = False
         try:
@@ -29,8 +37,6 @@ class Recording:
 
     def begin(self, facts: Mapping[str, object], columns: Sequence[str]) -> None:
         """Write the comments and the header. Facts that are None are left out."""
-        if self._path.is_file():
-            self._file.truncate(0)
         self._begun = True
         comments = [
             f"# {key}: {str(value).lower() if isinstance(value, bool) else value}"
@@ -56,5 +62,15 @@ class Recording:
             os.fsync(self._file.fileno())
         if self._is_new and not self._begun:
             self._path.unlink(missing_ok=True)
+        elif error is None and self._replaced is not None:
+            with suppress(OSError):
+                shutil.copymode(self._replaced, self._path)
+            self._path.replace(self._replaced)
         elif error is not None and self._begun and self._path.is_file():
-            error.add_note(f"The samples so far are in {self._path}")
+            kept = "" if self._replaced is None else f", and {self._replaced} is unchanged"
+            error.add_note(f"The samples so far are in {self._path}{kept}")
+
+
+def _free_name_beside(path: Path) -> Path:
+    names = (f"{path.stem}-unfinished{number or ''}{path.suffix}" for number in itertools.count())
+    return next(free for free in map(path.with_name, names) if not os.path.lexists(free))

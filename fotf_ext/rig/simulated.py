@@ -37,6 +37,14 @@ class SimulatedDAQ(VirtualDAQ):
         The converter's step, or 0 for none.
     random_state : int, optional
         Seeds the noise.
+
+    Examples
+    --------
+    >>> from fotf_ext import rig
+    >>> daq = rig.SimulatedDAQ(ct.tf([0.7], [140, 1]), u0=50, y0=60)
+    >>> data = rig.TimedLoop(daq, dt=5).open_loop(rig.Step(10, duration=1500))
+    >>> round(float(data.y[-1]), 2)
+    67.0
     """
 
     def __init__(

@@ -19,6 +19,7 @@ class Ticker:
         self._start: float | None = None
         self._next = 0
         self._last_value, self._last_change = math.nan, 0.0
+        self._reading = 0.0  # seconds spent in the driver's read
         self.stopwatch = Stopwatch()
 
     def samples(self, count: int) -> Iterator[tuple[int, float]]:
@@ -36,14 +37,22 @@ class Ticker:
             self._guard.wait(self._daq.wait_until, due)
             lateness = max(self._daq.now() - due, 0.0)
             y = float(self._guard.call(self._daq.read))
-            self._require_fresh(y, due, lateness)
+            age = self._daq.now() - due
+            self._require_fresh(y, due, lateness, age)
+            self._reading += age - lateness
             skipped = min(int(lateness / self._dt), count - 1 - k) if k else 0
             self.stopwatch.note(lateness, skipped)
             yield k + skipped, y
             k += skipped + 1
 
-    def _require_fresh(self, y: float, due: float, lateness: float) -> None:
-        age = self._daq.now() - due
+    def cause_of_misses(self) -> str:
+        """Whether the rig or the computer was too slow, with the remedy."""
+        answer = self._reading / max(self.stopwatch.timing().ticks, 1)
+        if answer < self._dt / 2:
+            return "Sample more slowly, or close other programs"
+        return f"The rig takes {1e3 * answer:.3g} ms to answer. {self._daq._if_slow}"
+
+    def _require_fresh(self, y: float, due: float, lateness: float, age: float) -> None:
         if age > self._timeout:
             cause = "the computer stalled" if lateness > age / 2 else "the rig was slow to answer"
             raise RigError(

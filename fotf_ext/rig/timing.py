@@ -21,6 +21,14 @@ class Timing:
         The greatest lateness, in seconds.
     overruns : int
         Samples skipped because the next one was already due.
+
+    Examples
+    --------
+    >>> from fotf_ext import rig
+    >>> loop = rig.TimedLoop(rig.MotorGenerator(), dt=0.01)
+    >>> data = loop.open_loop(rig.Step(2, duration=1))
+    >>> print(loop.timing)
+    202 ticks, jitter 0.000 ms, at worst 0.000 ms late, 0 overruns
     """
 
     ticks: int = 0

@@ -46,7 +46,7 @@ class Trial:
     ) -> None:
         self._plan, self._controller, self._setpoint = plan, controller, setpoint
         self._point = OperatingPoint()
-        self._saturated = 0
+        self._saturated, self._started = 0, False
         self._u = np.full(len(plan.changes), np.nan)
         self._y = np.full(len(plan.changes), np.nan)
 
@@ -63,7 +63,7 @@ class Trial:
             else:
                 # With no settling, the set-point starts at the first measurement.
                 self._setpoint = y if self._setpoint is None else self._setpoint
-                u = self._control(self._controller, self._setpoint + change, y)
+                u = self._control(self._controller, self._setpoint, change, y)
                 self._saturated += u in self._controller.limits
             self._drive(write, u, y)
             self._u[rows:k] = self._u[rows - 1]  # over missed ticks u was held, and y is unknown
@@ -73,7 +73,7 @@ class Trial:
                 recording.add(row * plan.dt, [*r, self._u.item(row), self._y.item(row)])
             rows = k + 1
 
-    def experiment(self) -> Experiment:
+    def experiment(self, cause_of_misses: str) -> Experiment:
         """The finished record, with the ticks that were missed filled in."""
         plan, point, notes = self._plan, self._point, []
         ticks = np.arange(len(self._y))
@@ -82,7 +82,7 @@ class Trial:
         if len(taken) < len(ticks):
             notes.append(
                 f"{len(ticks) - len(taken)} of {len(ticks)} samples were missed; there the input "
-                "was held and the output is interpolated. Sample more slowly, or free the computer"
+                f"was held and the output is interpolated. {cause_of_misses}"
             )
         if point.drift:
             notes.append(
@@ -111,7 +111,7 @@ class Trial:
                 # A ramp from the first measurement gives no bump, with or without an integrator.
                 distance = self._setpoint - (outputs[0] if outputs else y)
                 ahead = max(1 - k / (_APPROACH_SHARE * self._plan.settling), 0.0)
-                u = self._control(self._controller, self._setpoint - ahead * distance, y)
+                u = self._control(self._controller, self._setpoint - ahead * distance, 0.0, y)
             self._drive(write, u, y)
             inputs.append(u)
             outputs.append(y)
@@ -119,8 +119,14 @@ class Trial:
         if self._controller is not None and self._setpoint is None and outputs:
             self._setpoint = level(final_part(np.array(outputs)))
 
-    def _control(self, controller: RealTimeController, r: float, y: float) -> float:
-        u = controller.update(r, y)
+    def _control(
+        self, controller: RealTimeController, base: float, change: float, y: float
+    ) -> float:
+        """One sample, for the set-point `base + change`."""
+        if not self._started:  # at rest where the rig is, which need not be at the design's y0
+            controller.take_over(self._plan.u0, base, base)
+            self._started = True
+        u = controller.update(base + change, y)
         if controller.rejected:
             raise RigError(f"the loop has diverged: the output is {y:g} and the input {u:g}")
         return u

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,33 +20,46 @@ _OPTIONS = {"c1": 1.49, "c2": 1.49, "w": 0.72}
 def fly(cost: Callable[[Real], Real], starts: Real, steps: int, seed: int) -> Real:
     """Minimise over the unit cube from the rows of `starts`; return each particle's best point."""
     particles, dimensions = starts.shape
-    with _contained(seed):
+    random = np.random.RandomState(seed)
+    with _without_log_file():
+        from pyswarms.backend import Swarm
+        from pyswarms.backend.topology import Star
         from pyswarms.single import GlobalBestPSO
 
-        swarm = GlobalBestPSO(
-            particles,
-            dimensions,
-            dict(_OPTIONS),
-            bounds=(np.zeros(dimensions), np.ones(dimensions)),
-            bh_strategy="intermediate",
-            init_pos=starts.copy(),
-        )
-        # pyswarms draws them from 0 to 1, which would throw every particle into one corner.
-        swarm.swarm.velocity = 0.2 * (swarm.swarm.velocity - 0.5)
-        swarm.optimize(cost, steps, verbose=False)
-    return np.array(swarm.swarm.pbest_pos)
+        # `reset` and `compute_velocity` are where pyswarms would draw from the global generator.
+        class Search(GlobalBestPSO):
+            def reset(self) -> None:
+                # About zero: pyswarms' 0 to 1 would throw every particle into one corner.
+                velocity = 0.2 * (random.random_sample(starts.shape) - 0.5)
+                self.swarm = Swarm(starts.copy(), velocity, options=self.options)
+                for kept in ("cost", "mean_pbest", "mean_neighbor", "pos", "velocity"):
+                    setattr(self, f"{kept}_history", [])
+
+        class Topology(Star):
+            def compute_velocity(self, swarm: Any, *_: object) -> Real:
+                own, best = random.random_sample((2, *starts.shape))
+                return (
+                    swarm.options["w"] * swarm.velocity
+                    + swarm.options["c1"] * own * (swarm.pbest_pos - swarm.position)
+                    + swarm.options["c2"] * best * (swarm.best_pos - swarm.position)
+                )
+
+        cube = np.zeros(dimensions), np.ones(dimensions)
+        search = Search(particles, dimensions, dict(_OPTIONS), cube, bh_strategy="intermediate")
+        search.top = Topology()
+    search.optimize(cost, steps, verbose=False)
+    return np.array(search.swarm.pbest_pos)
 
 
 @contextmanager
-def _contained(seed: int) -> Iterator[None]:
+def _without_log_file() -> Iterator[None]:
+    """Importing pyswarms, or making one of its objects, sets up logging as LOG_CFG says."""
     with _LOCK:
-        state, setting = np.random.get_state(), os.environ.get("LOG_CFG")  # noqa: NPY002
+        setting = os.environ.get("LOG_CFG")
         os.environ["LOG_CFG"] = str(_LOGGING)
-        np.random.seed(seed)  # noqa: NPY002
         try:
             yield
         finally:
-            np.random.set_state(state)  # noqa: NPY002
             if setting is None:
                 del os.environ["LOG_CFG"]
             else:

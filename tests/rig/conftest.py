@@ -19,6 +19,7 @@ def arduino_build(tmp_path_factory):
 def board(arduino_build, monkeypatch):
     """An Arduino on a pty. SerialDAQ keeps time by its clock, so a busy machine changes nothing."""
     with avr.VirtualArduino(*arduino_build, "lockstep") as board:
+        monkeypatch.setattr(rig.arduino, "_BOOT_TIME", 0)  # it has no bootloader
         monkeypatch.setattr(rig.SerialDAQ, "now", lambda daq: board.now())
         monkeypatch.setattr(rig.SerialDAQ, "wait_until", lambda daq, time: board.wait_until(time))
         yield board

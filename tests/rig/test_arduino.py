@@ -1,11 +1,13 @@
 """SerialDAQ against the real sketch, compiled for an Uno and run under simavr."""
 
 import os
+import re
 import signal
 from contextlib import suppress
 
 import numpy as np
 import pytest
+import serial
 
 from fotf_ext import rig
 from fotf_ext.rig import arduino, protocol
@@ -134,6 +136,26 @@ def test_fault_leaves_the_pin_safe_and_the_samples_on_disk(board, name, tmp_path
     assert len(path.read_text().partition("time,u,y\n")[2].splitlines()) >= 20
     with suppress(rig.RigError):
         daq.close()
+
+
+@pytest.mark.parametrize("system", ["Linux", "Windows"])
+def test_usb_adapter_that_holds_replies_back(board, monkeypatch, recwarn, system):
+    latency, read = [0.016], serial.Serial.read
+
+    def set_low_latency_mode(port, low):
+        if system == "Windows":  # where pyserial has no such method
+            raise AttributeError
+        latency[0] = 0.001 if low else 0.016
+
+    monkeypatch.setattr(serial.Serial, "set_low_latency_mode", set_low_latency_mode)
+    monkeypatch.setattr(serial.Serial, "read", lambda *a: board.wait(latency[0]) or read(*a))
+    with connect(board) as daq:
+        loop = rig.TimedLoop(daq, 0.01, settle=0, timeout=PATIENT)
+        loop.open_loop(np.ones(50))
+    if system == "Linux":
+        assert (loop.timing.overruns, len(recwarn)) == (0, 0)
+    else:
+        assert re.search("takes 19 ms to answer.*latency timer", str(recwarn.pop().message))
 
 
 def test_port_is_exclusive_and_a_new_host_finds_the_pin_safe(board):

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -40,6 +41,7 @@ def test_each_command_reads_what_the_last_one_wrote(command):
         (f"{RUN} --save run.csv", "run.csv"),
         (f"{RUN} --save run.csv --gain 1 1.5", "run-gain1.5.csv"),
         ("export design.json", "controller.c"),
+        ("export design.json --target st", "controller.st"),
         ("sketch", "fotf_daq/fotf_daq.ino"),
     ],
 )
@@ -84,6 +86,8 @@ def test_design_that_is_not_stable_needs_a_flag(command, motor_design, line, ver
         (f"{RECORD} --simulate moter", "takes motor, tclab or a formula"),
         ("record step.csv --serial absent --dt 1 --step 1 --duration 9", "cannot open absent"),
         ("export design.json --name 2x", "C identifier"),
+        ("export design.json --target st --name ton", "reserved in IEC 61131-3"),
+        ("export design.json --y-range 5 0", "low below high"),
         ("export absent.json", "absent.json"),
     ],
 )
@@ -93,6 +97,22 @@ def test_mistake_gets_one_line_and_leaves_no_file(command, saved_design, line, m
     assert message in errors
     assert list(Path().iterdir()) == [Path("design.json")]
     assert fo.load_design("design.json").params == saved_design.params
+
+
+@pytest.mark.parametrize(("target", "export"), [("c", fo.export_c), ("st", fo.export_st)])
+def test_export_passes_every_flag_on(command, saved_design, target, export):
+    flags = "--name speed --limits 0 none --y-range -1 5 --u0 1.5 --y0 1 --ctype double"
+    status, printed, _ = command(f"export design.json a --target {target} {flags}")
+    assert (status, "every 0.01 s. At rest it gives 1.5." in printed) == (0, True)
+    export(saved_design, "b", "speed", (0, None), "double", u0=1.5, y0=1, y_range=(-1, 5))
+    for path in Path("b").iterdir():
+        assert Path("a", path.name).read_text() == path.read_text()
+
+
+@pytest.mark.parametrize(("system", "quoted"), [("linux", "'a b.csv'"), ("win32", '"a b.csv"')])
+def test_next_command_is_quoted_for_the_users_shell(command, monkeypatch, system, quoted):
+    monkeypatch.setattr("fotf_ext.cli.record.sys", SimpleNamespace(platform=system))
+    assert f"tune {quoted} --save" in command(RECORD.replace("step.csv", "'a b.csv'"))[1]
 
 
 def test_warnings_are_plain_lines(command, saved_design):

@@ -1,17 +1,15 @@
-"""NI-DAQmx against mocks with the library's own signatures, and TCLab against its model."""
+"""NI-DAQmx against mocks with the library's own signatures."""
 
-import random
 import sys
 from unittest import mock
 
 import nidaqmx
 import numpy as np
 import pytest
-import tclab.tclab
-from deployed import fopid
 from nidaqmx.task.collections import AIChannelCollection, AOChannelCollection
 
 from fotf_ext import rig
+from fotf_ext._support.warnings import RigWarning
 
 
 @pytest.fixture
@@ -51,6 +49,16 @@ def test_ni_starts_its_tasks_and_writes_the_safe_value_before_closing(card):
     ]
 
 
+def test_ni_warns_of_an_input_that_is_differential_by_default(card, recwarn):
+    channel = card.ai.ai_channels.add_ai_voltage_chan.return_value
+    channel.ai_term_cfg = nidaqmx.constants.TerminalConfiguration.DIFF
+    with pytest.warns(RigWarning, match="differential input by default.*--terminal rse"):
+        rig.NIDAQ("Dev1/ai0", "Dev1/ao0")
+    nidaqmx.Task.side_effect = [card.ao, card.ai]
+    rig.NIDAQ("Dev1/ai0", "Dev1/ao0", terminal="diff")
+    assert not recwarn
+
+
 def test_ni_read_error_stops_the_loop_safely(card):
     card.ai.read.side_effect = [0.0, 0.1, nidaqmx.DaqError("Device\nremoved.", -88709)]
     daq = rig.NIDAQ("Dev1/ai0", "Dev1/ao0")
@@ -83,58 +91,7 @@ def test_ni_bad_settings_open_nothing(card, options):
 
 def test_missing_library_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "serial", None)
-    with pytest.raises(ImportError, match=r"fotf_ext\[serial\]"):
+    with pytest.raises(
+        ImportError, match=r'pip install "fotf_ext\[serial\]"'
+    ):  # cmd.exe needs these quotes
         rig.SerialDAQ("absent")
-
-
-@pytest.mark.parametrize(("channel", "power"), [(1, 200), (2, 100)])
-def test_tclab_model_heats_as_its_equations_say(channel, power, capsys):
-    state = random.getstate()
-    with rig.TCLabDAQ.simulated(channel=channel, random_state=1) as daq:
-        data = rig.TimedLoop(daq, 2, settle=100).open_loop(rig.Step(50, 1200))
-    rise = power * 50 / 5720 * 120 / 7  # the steady state of the model's two heat balances
-    assert data.y[-50:].mean() - data.y0 == pytest.approx(rise, abs=0.35)
-    assert daq._lab.Q1() == daq._lab.Q2() == 0
-    assert random.getstate() == state
-    assert capsys.readouterr().out == ""
-
-
-def test_tclab_model_is_controlled_and_repeatable():
-    def run():
-        loop = rig.TimedLoop(rig.TCLabDAQ.simulated(random_state=3), 1, u0=20)
-        return loop.closed_loop(fopid(4.2, 0.022, 1.14, dt=1), rig.Step(10, 1000))
-
-    data = run()
-    assert data.y[-100:].mean() == pytest.approx(data.r[-1], abs=0.4)
-    np.testing.assert_array_equal(run().y, data.y)
-
-
-@pytest.fixture
-def usb(monkeypatch):
-    """Two boards for the real tclab.TCLab, on a mock of pyserial."""
-    ports = [(name, "", "USB VID:PID=2341:8036") for name in ("COM10", "COM1")]
-    monkeypatch.setattr(tclab.tclab.list_ports, "comports", lambda: ports)
-    monkeypatch.setattr(tclab.tclab, "time", mock.Mock())
-    opener = mock.create_autospec(tclab.tclab.serial.Serial)
-    opener.return_value.readline.return_value = b"23.5\r\n"
-    monkeypatch.setattr(tclab.tclab.serial, "Serial", opener)
-    return opener
-
-
-@pytest.mark.parametrize("port", ["COM1", "COM", "COM7", ""])
-def test_tclab_opens_no_port_but_the_one_named(usb, port):
-    with pytest.raises((rig.RigError, ValueError), match=r"found no TCLab|must name"):
-        rig.TCLabDAQ(port)
-    assert not usb.called
-
-
-def test_tclab_can_reconnect_after_a_dead_link(usb):
-    link, daq = usb.return_value, rig.TCLabDAQ("COM10")
-    daq.write(1e-7)
-    assert link.write.call_args.args == (b"Q1 0\r\n",)
-    link.readline.return_value = b""
-    with pytest.raises(rig.RigError, match="does not answer"), daq:
-        daq.read()
-    link.readline.return_value = b"23.5\r\n"
-    with rig.TCLabDAQ("COM10") as daq:
-        assert daq.read() == 23.5

@@ -4,9 +4,12 @@ import os
 import signal
 import threading
 import time
+import warnings
+from dataclasses import replace
 
 import control as ct
 import numpy as np
+import oven
 import pytest
 from deployed import DT, fopid
 
@@ -82,6 +85,35 @@ def test_scaled_loop_uses_the_whole_range_of_the_actuator_and_no_more(gain):
     assert data.y[-1] == pytest.approx(2, abs=0.02)
 
 
+@pytest.mark.parametrize("y_at_rest", [oven.Y0, 200])
+def test_design_runs_with_its_operating_point_and_both_degrees_of_freedom(y_at_rest):
+    design = oven.design("two-degree")
+    daq = rig.SimulatedDAQ(oven.PLANT, u0=oven.U0, y0=y_at_rest, limits=oven.LIMITS)
+    daq.safe_value = 0
+    data = rig.TimedLoop(daq, oven.DT, settle=20).closed_loop(design, rig.Step(2, 400))
+    closed = ct.feedback(oven.PLANT, design.controller.to_ss()) * design.setpoint_controller.to_ss()
+    expected = ct.forced_response(closed, U=data.r - y_at_rest).outputs
+    assert (data.u0, data.u[0]) == (oven.U0, pytest.approx(oven.U0))
+    np.testing.assert_allclose(data.y - y_at_rest, expected, atol=1e-8)
+
+
+def test_design_is_refused_unless_it_is_stable_at_that_gain_and_sample_time():
+    design, daq = oven.design("pi"), Bench()
+    doubtful = replace(design, stability="undetermined")
+    loop = rig.TimedLoop(daq, oven.DT, u0=1, settle=0)
+    for attempt, message in [
+        (lambda: loop.closed_loop(doubtful, [0] * 9), "undetermined.*ignore_stability=True"),
+        (lambda: loop.closed_loop(design, [0] * 9, gain=1000), "unstable at 1000 times"),
+        (lambda: loop_on(daq).closed_loop(design, [0] * 9), r"design.resample\(0.01\)"),
+        (lambda: rig.TimedLoop(daq, 1).closed_loop(design, [0] * 9), "design's u0 is 50, outside"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            attempt()
+    assert not daq.writes
+    with warnings.catch_warnings(action="ignore"):
+        assert len(loop.closed_loop(doubtful, [0] * 9, ignore_stability=True)) == 9
+
+
 def test_unstable_plant_settles_in_closed_loop():
     daq = rig.SimulatedDAQ(ct.tf([1], [1, -1]))
     data = rig.TimedLoop(daq, DT, settle=12).closed_loop(fopid(6, 6), rig.Step(1, 6), setpoint=2)
@@ -134,7 +166,7 @@ def test_no_settling_starts_from_the_first_measurement():
 def test_overrun_skips_ticks_and_keeps_the_deadlines(tmp_path):
     loop = loop_on(Bench(lambda daq: daq.wait_until(daq.now() + 0.03)))
     loop._daq.wait_until = lambda deadline: Bench.wait_until(loop._daq, deadline + 1e-3)
-    with pytest.warns(UserWarning, match="2 of 101 samples were missed"):
+    with pytest.warns(UserWarning, match="2 of 101 samples were missed.*close other programs"):
         data = loop.open_loop(np.linspace(0, 1, 101), tmp_path / "log.csv")
     assert (loop.timing.ticks, loop.timing.overruns) == (199, 2)
     assert loop.timing.worst == pytest.approx(0.022)
@@ -232,6 +264,27 @@ def test_runs_outside_the_main_thread():
     assert len(results[0]) == 9
 
 
+@pytest.mark.parametrize("where", ["Windows", "another thread"])
+def test_actuator_goes_safe_during_a_call_that_cannot_be_broken_off(where, monkeypatch):
+    made_safe, faults = threading.Event(), []
+    daq = Bench(lambda daq: faults.append(made_safe.wait(30)))
+    daq.make_safe = lambda: (daq.write(-1), made_safe.set())
+
+    def run():
+        with pytest.raises(rig.RigError, match="time-out") as caught:
+            loop_on(daq, timeout=0.01).open_loop(rig.Step(1, 2))
+        faults.append(caught.type)
+
+    if where == "Windows":  # no signal ends a system call there
+        monkeypatch.delattr(signal, "pthread_kill")
+        run()
+    else:
+        (thread := threading.Thread(target=run)).start()
+        thread.join()
+    assert faults[-1] is rig.RigError
+    assert daq.writes[149:] == [-1, -1]  # while the call hung, and after it
+
+
 def test_frozen_sensor_is_stale_only_when_asked():
     daq = Bench()
     daq.read = lambda: 1.25
@@ -267,8 +320,13 @@ def test_recordings_are_not_lost(tmp_path):
         with pytest.raises(rig.RigError, match="past its limits"):  # while it settles
             loop_on(daq, y_limits=(0, 1)).open_loop(rig.Step(1, 1), path, force=True)
     assert (old.read_text(), new.exists()) == ("precious", False)
+    for name in ("old-unfinished.csv", "old-unfinished1.csv"):  # while it records
+        with pytest.raises(rig.RigError, match="past its limits") as caught:
+            loop_on(Bench(), y_limits=(0, 3)).open_loop(rig.Step(1, 1), old, force=True)
+        assert f"{name}, and {old} is unchanged" in caught.value.__notes__[0]
+        assert (old.read_text(), len(rows(tmp_path / name))) == ("precious", 12)
     loop_on(daq).open_loop(rig.Step(1, 1), old, force=True)
-    assert len(rows(old)) == 101
+    assert (len(rows(old)), len(list(tmp_path.iterdir()))) == (101, 3)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,8 @@ from fotf_ext import rig
 
 HERE = Path(__file__).parent
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
+CORE = ARDUINO / "cores/arduino"
+MEGA_BOOTLOADER = ARDUINO / "bootloaders/stk500v2/stk500boot_v2_mega2560.hex"
 STRICT_C = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic"]
 ATMEGA = ["-mmcu=atmega328p", "-Os", "-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections"]
 
@@ -38,16 +40,21 @@ def build_simulator(source, folder):
     return program
 
 
-def build_sketch(folder):
-    """Compiles the shipped sketch against the Arduino core, as the IDE does for an Uno."""
-    core = ARDUINO / "cores/arduino"
-    require(core)
-    flags = [*ATMEGA, "-DF_CPU=16000000L", f"-I{core}", f"-I{ARDUINO / 'variants/standard'}"]
+def board_flags(chip="atmega328p", variant="standard", hertz=16_000_000):
+    """What the Arduino IDE passes to the compiler. The defaults are an Uno's."""
+    require(CORE)
+    folders = [f"-I{CORE}", f"-I{ARDUINO / 'variants' / variant}"]
+    return [f"-mmcu={chip}", *ATMEGA[1:], f"-DF_CPU={hertz}L", *folders]
+
+
+def build_sketch(folder, *board):
+    """Compiles the shipped sketch against the Arduino core."""
+    flags = board_flags(*board)
     cpp = ["avr-g++", *flags, "-std=gnu++11", "-fno-exceptions", "-c"]
     c_files = ["hooks.c", "wiring.c", "wiring_analog.c", "wiring_digital.c"]
     cpp_files = ["abi.cpp", "HardwareSerial.cpp", "HardwareSerial0.cpp", "main.cpp", "Print.cpp"]
-    call("avr-gcc", *flags, "-c", *(core / name for name in c_files), cwd=folder)
-    call(*cpp, *(core / name for name in cpp_files), cwd=folder)
+    call("avr-gcc", *flags, "-c", *(CORE / name for name in c_files), cwd=folder)
+    call(*cpp, *(CORE / name for name in cpp_files), cwd=folder)
     call(*cpp, "-Wall", "-Wextra", "-Werror", "-x", "c++", rig.write_sketch(folder), cwd=folder)
     call("avr-gcc", *flags, *folder.glob("*.o"), "-o", folder / "sketch.elf")
     return folder / "sketch.elf"
@@ -56,9 +63,9 @@ def build_sketch(folder):
 class VirtualArduino:
     """A running virtual_arduino.c, which lists the commands."""
 
-    def __init__(self, simulator, firmware, mode):
+    def __init__(self, simulator, firmware, *mode):
         self._process = subprocess.Popen(
-            [simulator, firmware, mode], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+            [simulator, firmware, *mode], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
         )
         self.port = self._process.stdout.readline().strip()
 

@@ -1,7 +1,8 @@
 /* An ATmega328P under simavr with its UART on a pty. Pin 9 drives a plant that A0 measures:
  * 0.8 / ((0.4 s + 1)(0.03 s + 1)), from 0..5 V to 0..5 V, with 10 mV of noise.
  *
- * Usage: virtual_arduino FIRMWARE.elf realtime|lockstep
+ * Usage: virtual_arduino FIRMWARE.elf realtime|lockstep [BOOTLOADER.hex]
+ * With a bootloader it is an ATmega2560, which starts there, as a Mega does when its port opens.
  * It prints the pty's name, then answers each line of its input with "TIME VOLTS_ON_PIN_9".
  * In lockstep, time passes only on "until SECONDS" and while a request is served, so that the
  * load on the machine cannot change a result. The other commands are faults; see obey().
@@ -20,12 +21,14 @@
 #include <simavr/avr_uart.h>
 #include <simavr/sim_avr.h>
 #include <simavr/sim_elf.h>
+#include <simavr/sim_hex.h>
 
 enum { HERTZ = 16000000, DDRB = 0x24, TCCR1A = 0x80, OCR1A = 0x88, REPLY_SIZE = 9 };
+enum { DDRH = 0x101, PORTH = 0x102, TCCR2A = 0xB0, OCR2B = 0xB4 }; /* pin 9 of a Mega */
 static const double PLANT_STEP = 2e-4, SERVING_TIME = 3e-3;
 
 static avr_t *avr;
-static int cable = -1, mute, repeat, garble_in, garble_out;
+static int cable = -1, mega, mute, repeat, garble_in, garble_out;
 static double slow, fast, plant_time;
 static unsigned char frame[REPLY_SIZE], last_frame[REPLY_SIZE];
 static int framed;
@@ -39,6 +42,10 @@ static double wall_time(void) {
 }
 
 static double pin_volts(void) {
+    if (mega) {
+        int duty = avr->data[TCCR2A] & 0x20 ? avr->data[OCR2B] : avr->data[PORTH] & 0x40 ? 255 : 0;
+        return avr->data[DDRH] & 0x40 ? 5.0 * duty / 255 : 0;
+    }
     int driven = (avr->data[DDRB] & 0x02) && avr->data[TCCR1A] == 0x83;
     return driven ? 5.0 * (avr->data[OCR1A] | avr->data[OCR1A + 1] << 8) / 1023 : 0;
 }
@@ -120,16 +127,27 @@ static void open_cable(void) {
     dprintf(3, "%s\n", ptsname(cable));
 }
 
+static void load_bootloader(const char *path) {
+    uint32_t size, start;
+    uint8_t *code = read_ihex_file(path, &size, &start);
+    if (!code) exit(4);
+    memcpy(avr->flash + start, code, size);
+    avr->pc = avr->reset_pc = start;
+    avr->codeend = avr->flashend;
+}
+
 int main(int argc, char **argv) {
     static elf_firmware_t firmware;
     dup2(1, 3); /* simavr chatters on standard output, so the answers get their own copy */
-    if (argc != 3 || !freopen("/dev/null", "w", stdout)) return 1;
+    if (argc < 3 || !freopen("/dev/null", "w", stdout)) return 1;
     if (elf_read_firmware(argv[1], &firmware)) return 1;
     int realtime = !strcmp(argv[2], "realtime");
 
-    avr = avr_make_mcu_by_name("atmega328p");
+    mega = argc > 3;
+    avr = avr_make_mcu_by_name(mega ? "atmega2560" : "atmega328p");
     avr_init(avr);
     avr_load_firmware(avr, &firmware);
+    if (mega) load_bootloader(argv[3]);
     avr->frequency = HERTZ;
     avr->vcc = avr->avcc = avr->aref = 5000;
     avr->sleep = never_sleep;
