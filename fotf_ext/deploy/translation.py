@@ -145,8 +145,9 @@ class Translator(ABC):
             case ast.If():
                 return [*self._branches(node, "if"), self.spelling["end if"]]
             case ast.For(ast.Name(index), ast.Call(args=[ast.Constant(int() as count)]), body):
-                if not count:
-                    return []
+                if count < 2:  # matiec, the compiler of Beremiz, skips a loop from 0 to 0
+                    once = _Specialiser(self.law, {index: ast.Constant(0)})
+                    return self._block([once.visit(each) for each in body] * count)
                 self.locals[index] = "int"
                 start = self.spelling["for"].format(index=index, last=count - 1)
                 return [start, *indented(self._block(body)), self.spelling["end for"]]

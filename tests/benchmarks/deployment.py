@@ -1,4 +1,4 @@
-"""Exported C: cost on an ATmega328P, accuracy in float, and recovery from saturation."""
+"""The running controller: its cost, the agreement of its three forms, and bad readings."""
 
 import sys
 import tempfile
@@ -9,6 +9,8 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "support"))
 import deployed
+import oven
+import plc
 
 import fotf_ext as fo
 
@@ -20,7 +22,7 @@ CONTROLLERS = {
 }
 
 
-def main(folder):
+def cost_and_accuracy(folder):
     for name, controller in CONTROLLERS.items():
         figures, _, _ = deployed.run_on_atmega(controller, folder, (0, 5))
         print(f"{name}: {figures}, {figures['most cycles'] / 16e3:.2f} ms at 16 MHz")
@@ -37,9 +39,47 @@ def main(folder):
     print(f"after 200 s of saturation, within 0.1 for good in {recovery:.2f} s")
 
     seconds = min(timeit.repeat(lambda: running.update(0.5, 0.5), number=10_000, repeat=5))
-    print(f"RealTimeController.update: {100 * seconds:.1f} µs")
+    print(f"RealTimeController.update: {100 * seconds:.1f} microseconds")
+
+
+def agreement(folder):
+    options = {"limits": oven.LIMITS, "y_range": (0, 300)}
+    for structure in ("pi", "fopid", "two-degree"):
+        design = oven.design(structure)
+        python = oven.as_function_block(fo.RealTimeController(design, **options))
+        scans, u = oven.eventful_shift(python)
+        (own_folder := folder / structure).mkdir()
+        blocks = {
+            "C": oven.as_function_block(deployed.CompiledController(design, own_folder, **options)),
+            "ST": plc.FunctionBlock(
+                plc.parsed(fo.export_st(design, folder, **options).read_text())
+            ),
+        }
+        for name, block in blocks.items():
+            error = np.abs([block(**scan) for scan in scans] - u).max()
+            print(f"{structure}, {name} against Python: {error:.1e} in an output of 0 to 100")
+
+
+def bad_readings():
+    gains = oven.PARAMS["pid"]
+    controllers = {
+        "FO-PID": lambda: fo.RealTimeController(oven.design("fopid"), oven.LIMITS).update,
+        "textbook PID, clamped": lambda: oven.textbook_pid(**gains, back_calculation=False),
+        "textbook PID, back-calculation": lambda: oven.textbook_pid(**gains),
+    }
+    for name, make in controllers.items():
+        u, y = oven.run(make(), np.full(900, oven.Y0), {100: 32767})
+        at_limit, moved = np.isin(u, oven.LIMITS).sum(), np.abs(y - oven.Y0).max()
+        print(f"{name}, one reading of 32767: {at_limit} s at a limit, {moved:.2f} degrees")
+    u, _ = oven.run(controllers["FO-PID"](), np.full(900, 68), dict.fromkeys(range(25, 85), np.nan))
+    steps = np.abs(np.diff(u[84:]))
+    print(
+        f"FO-PID after 60 NaN in a transient: u moves by {steps[0]:.2f}, at most {steps.max():.2f}"
+    )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        cost_and_accuracy(Path(scratch))
+        agreement(Path(scratch))
+    bad_readings()

@@ -80,6 +80,7 @@ def test_header_states_the_scan_time_and_users_text_stays_a_comment(tmp_path):
     design = replace(oven.design("pi"), structure=text, params={text: 1})
     plain, odd = (fo.export_st(d, tmp_path).read_text("ascii") for d in (oven.design("pi"), design))
     assert "Scan time        1 s" in odd
+    assert "TO 0 DO" not in plain  # matiec would skip that loop
     assert odd.partition("*)")[2] == plain.partition("*)")[2]
     assert not re.search(r"\(\*|[{/'\\]", odd[2:].partition("*)")[0])
     plain, odd = (

@@ -8,3 +8,6 @@ for gain, overshoot in measured.items():
     assert overshoot == pytest.approx(9, abs=1)
     assert overshoot == pytest.approx(design.overshoot(gain), abs=0.5)
 assert "speed_update" in code["speed.c"]
+assert "Scan time        0.01 s" in code["speed.st"]
+assert outputs[0] == pytest.approx(2.5)
+assert outputs[0] < outputs[1] == outputs[2] < outputs[3] < 2.52
