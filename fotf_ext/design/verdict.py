@@ -11,15 +11,13 @@ import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.design.sampled_loop import SampledLoop
+from fotf_ext.plant.calibration import CERTAIN, NEARLY_ALL
 from fotf_ext.plant.model import Model
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import encirclements
 
 STABLE, UNSTABLE, UNDETERMINED = "stable", "unstable", "undetermined"
 
-# Standard deviations that "stable" needs, and the share of plausible plants that "unstable" needs.
-CERTAIN = 3.75
-_NEARLY_ALL = 0.85
 _DRAWS = 64
 # Radians of its slowest frequency that a record must span to say anything about it.
 _SEEN = 3.0
@@ -81,7 +79,7 @@ def judge(plant: Plant, loop: SampledLoop) -> Verdict:
 
     best = findings[0]
     shares = [finding.share_unstable for finding in findings]
-    if best.unstable_poles and np.average(shares, weights=np.exp(-penalties / 2)) >= _NEARLY_ALL:
+    if best.unstable_poles and np.average(shares, weights=np.exp(-penalties / 2)) >= NEARLY_ALL:
         count = best.unstable_poles
         return Verdict(
             UNSTABLE,

@@ -1,122 +1,219 @@
 """From a record to a `Plant`."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import fft
 
+from fotf_ext._support.arrays import Real
+from fotf_ext._support.checks import shown
+from fotf_ext.data.checks import require_informative
 from fotf_ext.data.experiment import Experiment
-from fotf_ext.identification.estimate import PlantEstimate
-from fotf_ext.identification.estimation import estimate_plant
-from fotf_ext.identification.noise import quantum, roughness
-from fotf_ext.identification.resampling import resampled
-from fotf_ext.plant.plant import Evidence, Plant, Recorded
+from fotf_ext.identification.exact import exact_fit
+from fotf_ext.identification.findings import Outcome, describe
+from fotf_ext.identification.noise_model import estimate_noise
+from fotf_ext.identification.pem import Fit, Signals, refine
+from fotf_ext.identification.priors import Knowledge, static_numerator
+from fotf_ext.identification.record.decimation import View, view_of
+from fotf_ext.identification.record.feedback import feedback_sign, is_feedback_alone
+from fotf_ext.identification.record.onset import (
+    delay_range,
+    goes_both_ways,
+    moves_in_steps,
+    steadied_input,
+)
+from fotf_ext.identification.record.sensor import quantum, roughness, spikes_in
+from fotf_ext.identification.record.starts import possible_starts
+from fotf_ext.identification.selection import Scored, Search
+from fotf_ext.identification.uncertainty import error_model, with_hidden_delay
+from fotf_ext.plant.calibration import (
+    HIDDEN_DELAY_COLOURED,
+    HIDDEN_DELAY_WHITE,
+    NEGLIGIBLE,
+    PLAUSIBLE,
+)
+from fotf_ext.plant.fitted import FittedModel
+from fotf_ext.plant.plant import Plant
 
-_MOST_MISFIT, _MOST_CURVATURE = 0.15, 0.05
+KINDS = ("stable", "integrating", "unstable")
+FEWEST_SAMPLES, MOST_SAMPLES = 20, 5_000_000
+_MOST_MODELS = 5
+# The BIC favours models that are too simple. Error bars must allow for the bias that this leaves,
+# so the other plausible models are drawn more often than their odds say.
+_TEMPERATURE = 3.0
 
 
 def identify(data: Experiment, kind: str | None = None) -> Plant:
-    """Fit a model of the plant to one record."""
-    return _as_plant(estimate_plant(data))
+    """Fit a model of the plant to one record, and keep its disturbances apart.
+
+    The model has lags, zeros and a dead time. An integrator, a resonance or an unstable pole is
+    added only if the record needs it. Drift, loads, ripple, friction and faults of the actuator are
+    fitted beside the model, and are listed in the plant's ``assumptions``.
+
+    Parameters
+    ----------
+    data : Experiment
+        From open or closed loop.
+    kind : {"stable", "integrating", "unstable"}, optional
+        What you know of the plant. By default the record decides.
+
+    Returns
+    -------
+    Plant
+        Its warnings are in ``warnings``. An estimator's ``fit`` takes it, and issues them.
+
+    Raises
+    ------
+    ValueError
+        If the record does not show that the input moves the output, or in which direction.
+
+    References
+    ----------
+    L. Ljung, System Identification: Theory for the User, 2nd edition, Prentice Hall, 1999: the
+    prediction-error method.
+
+    Examples
+    --------
+    >>> u = np.repeat([0.0, 1, -1, 1, 0], 200)
+    >>> y = ct.forced_response(ct.tf(3, [20, 1]), np.arange(1000), u).outputs
+    >>> y += np.linspace(0, 1, 1000) + np.random.default_rng(0).normal(0, 0.02, 1000)  # drift
+    >>> plant = fo.identify(fo.Experiment(u, y, dt=1))
+    >>> plant.kind, round(plant.gain, 1), round(plant.time_constant)
+    ('stable', 3.0, 20)
+    """
+    _require_usable(data, kind)
+    whole = View(0, 1, len(data))
+    signals = _signals(data)
+    exact = exact_fit(signals, possible_starts(data))
+    if exact and kind in (None, exact.candidate.kind):
+        noise = estimate_noise(exact.spectrum, signals.floor)
+        fit = Fit(signals, exact.candidate, noise.variances**-0.5)
+        outcome = Outcome(data, whole, fit, (_model(fit, whole, data.dt, 0.0, exact=True),))
+        return describe(outcome, partial(_unchanged, outcome))
+
+    view = view_of(data)
+    search = _search(data, view, kind)
+    seen = search.signals
+    spikes = spikes_in(search.ranked[0].fit.residual, seen.u, seen.y)
+    if spikes.any():
+        search = _search(data, view, kind, spikes)
+    if not is_feedback_alone(data):  # which gets a warning of its own
+        _require_related(search)
+    entries = _distinct(search.plausible)
+    outcome = _outcome(data, view, entries, int(np.count_nonzero(spikes)))
+    return describe(outcome, partial(_redrawn, outcome, entries))
 
 
-def _redrawn(estimate: PlantEstimate, rng: np.random.Generator) -> Plant:
-    return _as_plant(resampled(estimate, rng))
+def _require_usable(data: Experiment, kind: object) -> None:
+    if not (kind is None or (isinstance(kind, str) and kind in KINDS)):
+        raise ValueError(f"kind= must be one of {', '.join(KINDS)}, or None, not {shown(kind)}")
+    require_informative(data)
+    if not FEWEST_SAMPLES <= len(data) <= MOST_SAMPLES:
+        problem, remedy = (
+            ("too few", "record for longer or sample faster")
+            if len(data) < FEWEST_SAMPLES
+            else ("too many", "select a part with window=, or decimate it")
+        )
+        raise ValueError(
+            f"{problem} samples: the record has {len(data):,} and tuning takes "
+            f"{FEWEST_SAMPLES} to {MOST_SAMPLES:,}; {remedy}"
+        )
 
 
-def _as_plant(estimate: PlantEstimate) -> Plant:
-    data = estimate.data
-    unreliable = (
-        "the log shows no step of the set-point, nor the input before one. Log both, or give u0",
-    ) * estimate.unexcited
-    unreliable += (
-        "no linear response explains the record. Record smaller moves, free of disturbances",
-    ) * (estimate.misfit > 0.6)
-    evidence = Evidence(
-        "record",
-        data.dt,
-        estimate.duration,
-        (0.0, np.pi / data.dt),
-        0.0
-        if estimate.noise_free
-        else float(np.hypot(roughness(estimate.residual), quantum(data.y) / 12**0.5)),
-        float(np.ptp(np.append(data.u, estimate.u0))),
-        estimate.misfit,
-        1 + 4 * estimate.curvature,
-        all(
-            np.hypot(m.sign_certainty(1 / estimate.duration), m.penalty**0.5) >= 3.75
-            for m in estimate.explanations
-        ),
-        estimate.noise_free,
-        unreliable,
-        ("the output clips, so the plant's gain may be higher than the record shows",)
-        * (estimate.clipped_at is not None),
-        ("this assumes that the input was 0 before the log",) * estimate.u0_assumed,
+def _signals(data: Experiment) -> Signals:
+    # Rounding to a converter's steps is an error even where it repeats and so looks predictable.
+    floor = NEGLIGIBLE**2 * float(np.var(data.y)) + quantum(data.y) ** 2 / 12
+    return Signals(steadied_input(data), data.y, delay_range(data), floor)
+
+
+def _search(data: Experiment, view: View, kind: str | None, spikes: Real | float = 0.0) -> Search:
+    r = None if data.r is None else view.of(data.r)
+    seen = data.replace(u=view.of(data.u), y=view.of(data.y) - spikes, r=r, dt=data.dt * view.block)
+    known = Knowledge(
+        kind,
+        feedback_sign(data),
+        open_loop=moves_in_steps(data.u) and data.r is None,
+        coarse=quantum(seen.y) > 3 * roughness(seen.y),
+        both_ways=goes_both_ways(seen.u),
     )
-    recorded = Recorded(
-        data,
-        estimate.record.y - estimate.residual,
-        data.y - estimate.record.y,
-        estimate.at_rest,
-        estimate.length,
-        not (estimate.spikes or estimate.distortion),
-        partial(_redrawn, estimate),
+    signals = _signals(seen)
+    signals = replace(signals, floor=max(signals.floor, quantum(data.y) ** 2 / 12 / view.block))
+    if known.sign:  # the controller answers the same sample, so the plant cannot
+        signals = replace(signals, delays=(1.0, signals.delays[1]))
+    search = Search(signals, possible_starts(seen), known)
+    search.run()
+    return search
+
+
+def _require_related(search: Search) -> None:
+    """Refuse a record that noise explains as well, or a plant of the other sign."""
+    best, *others = search.plausible
+    explained = np.var(best.fit.residual + best.fit.disturbance) < 0.2 * np.var(search.signals.y)
+    if (
+        search.score_without_input() < best.score - best.penalties.fixed - best.penalties.start
+        and not explained
+    ):
+        raise ValueError(
+            "the output is unrelated to the input: the input explains no more of it than chance "
+            "would. Check that the columns are the right ones, or move the input further"
+        )
+    sign = static_numerator(best.fit)
+    opposed = [entry for entry in others if static_numerator(entry.fit) * sign < 0]
+    if opposed and opposed[0].score < best.score + PLAUSIBLE / 2:
+        raise ValueError(
+            "the record does not show the sign of the plant's gain: a plant whose output rises "
+            "with the input explains it as well as one whose output falls. Record a quiet stretch, "
+            "then a step up and a step down, each held until the output has clearly moved"
+        )
+
+
+def _distinct(plausible: list[Scored]) -> list[Scored]:
+    """The best fit of each structure and start."""
+    distinct: dict[tuple[object, ...], Scored] = {}
+    for entry in plausible:
+        candidate = entry.fit.candidate
+        sign = static_numerator(entry.fit) > 0
+        distinct.setdefault((candidate.dynamics, replace(candidate.start, y0=None), sign), entry)
+    return list(distinct.values())[:_MOST_MODELS]
+
+
+def _outcome(data: Experiment, view: View, entries: list[Scored], spikes: int) -> Outcome:
+    with np.errstate(all="ignore"):
+        fits = [refine(e.fit.signals, e.fit.candidate, e.weighting, 12, 0.01) for e in entries]
+        white = entries[0].noise.white
+        fits[0] = with_hidden_delay(fits[0], HIDDEN_DELAY_WHITE if white else HIDDEN_DELAY_COLOURED)
+    models = tuple(
+        _model(fit, view, data.dt, entry.score - entries[0].score)
+        for fit, entry in zip(fits, entries, strict=True)
     )
-    return Plant(
-        estimate.explanations,
-        evidence,
-        estimate.u0,
-        estimate.y0,
-        (*data.warnings, *_warnings(estimate)),
-        tuple(_assumptions(estimate)),
-        recorded,
-    )
+    return Outcome(data, view, fits[0], models, spikes, white)
 
 
-def _assumptions(estimate: PlantEstimate) -> Iterator[str]:
-    data = estimate.data
-    u0_source = "given" if data.u0 is not None else "inferred; override it with u0"
-    if estimate.u0_assumed:
-        u0_source = "not in the log, so assumed; override it with u0"
-    y0_source = "given" if data.y0 is not None else "inferred; override it with y0"
-    yield f"The operating point has input {estimate.u0:.6g} ({u0_source})."
-    yield f"The operating point has output {estimate.y0:.6g} ({y0_source})."
-    state = (
-        "at rest there before the first sample" if estimate.at_rest else "in a transient at first"
-    )
-    source = "given" if data.at_rest is not None else "inferred; override it with at_rest"
-    yield f"The plant was {state} ({source})."
-    if estimate.spikes:
-        yield f"Lone spikes in the output are faults of measurement; {estimate.spikes} were found."
-    if estimate.distortion is not None:
-        yield (
-            f"A drift of {estimate.distortion.drift[-1]:.2g} and a nonlinear part of "
-            f"{100 * estimate.curvature:.2g} % were set aside: the design is for the mean gain."
-        )
-    if not estimate.noise_free:
-        yield "The plant has no sharp resonance that hides below the record's noise."
+def _model(fit: Fit, view: View, dt: float, penalty: float, exact: bool = False) -> FittedModel:
+    response = fit.response(dt * view.block)
+    # Means over blocks lack the delay of a hold, which a model at their rate must have.
+    delay = response.delay + (1 - 1 / view.block) / 2
+    # No controller can see the answer to a move in the sample in which it makes it.
+    if not exact and response.step_record(2)[1][0] != 0:
+        first = np.diff(replace(response, delay=0.0).step_record(20)[1], prepend=0.0)
+        delay = max(delay, 1.0) if abs(first[0]) > 0.5 * abs(first).max() else delay
+    return FittedModel(replace(response, delay=delay), penalty, *error_model(fit))
 
 
-def _warnings(estimate: PlantEstimate) -> Iterator[str]:
-    if estimate.unexcited:
-        yield (
-            "The record is poorly excited: it looks like a loop whose set-point never moves, "
-            "so it may show the old controller and not the plant. Record a step of the set-point "
-            "or, if the log begins at such a step, give u0 and at_rest."
-        )
-    if estimate.clipped_at is not None:
-        yield (
-            f"The output clips at {estimate.clipped_at:.6g}. Record with a smaller input, or "
-            "select a window in which it stays in range."
-        )
-    if estimate.misfit > _MOST_MISFIT or estimate.curvature > _MOST_CURVATURE:
-        yield (
-            f"A linear response explains the record badly: beyond white noise, it misses "
-            f"{100 * estimate.misfit:.0f} % of the output's variation. Look for nonlinearity, "
-            "drift or a disturbance, and record smaller moves around one operating point."
-        )
-    if estimate.response.unstable_poles and not estimate.unexcited:
-        yield (
-            "An open-loop unstable plant explains the record best. If yours is one, too low a gain "
-            "is as dangerous as too high a one: set gain_range. If not, the record misleads."
-        )
+def _unchanged(outcome: Outcome, rng: np.random.Generator) -> Plant:
+    return describe(outcome, partial(_unchanged, outcome))
+
+
+def _redrawn(outcome: Outcome, entries: list[Scored], rng: np.random.Generator) -> Plant:
+    """The plant from the fitted output plus the record's own noise, drawn anew."""
+    odds = np.exp([(entries[0].score - entry.score) / (2 * _TEMPERATURE) for entry in entries])
+    entry = entries[rng.choice(len(odds), p=odds / odds.sum())]
+    fit, count = entry.fit, len(entry.weighting)
+    shocks = rng.choice(fit.spectrum * entry.weighting, count) / entry.weighting
+    y = fit.signals.y.copy()
+    y[:count] += fft.idct(shocks - fit.spectrum, norm="ortho")
+    with np.errstate(all="ignore"):
+        fit = refine(replace(fit.signals, y=y), fit.candidate, entry.weighting, 6)
+    model = _model(fit, outcome.view, outcome.data.dt, 0.0)
+    return _unchanged(replace(outcome, fit=fit, models=(model,)), rng)

@@ -1,75 +1,173 @@
-"""What a form is charged before any misfit: twice the logarithm of the odds against it."""
+"""Penalties on a fit before its misfit is counted: the BIC's, and those on unusual plants."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from fotf_ext._support.arrays import Real
-from fotf_ext.identification.forms import Form
+from fotf_ext.identification.pem import Fit, beyond_line, unknowns
+from fotf_ext.plant.calibration import (
+    HARDLY_EVER,
+    RESONANT_DAMPING,
+    SELDOM,
+    UNEXPLAINED,
+    UNUSUAL_GAIN,
+)
 from fotf_ext.plant.cascade import fraction_at
-from fotf_ext.plant.sections import INTEGRATOR, is_unstable
+from fotf_ext.plant.sections import INTEGRATOR, rates_of
 
-# Unstable plants are rare, as are those that answer without any lag: the record has to insist.
-_UNSTABLE, _JUMP = 10.0, 5.0
-# A zero slower than the record stands for drift, and says nothing sound about the static gain.
-_DRIFT, _REVERSAL = 12.0, 30.0
-# Coloured residuals are seldom true noise: extra poles would mostly chase nonlinearity.
-_COLOUR_PRICE = 2.5
 # In a loop y = r − u/C, so the old controller's inverse fits as well as the plant, and is simpler.
-_MIRROR = 200.0
+_CONTROLLER_INVERSE = 200.0
+_SMALL_LOAD = 0.02
 
 
-def intricacy(form: Form, weights: list[float], count: int, length: int, coloured: bool) -> float:
-    """The Bayesian information criterion's charge for `count` unknowns, and for their kind."""
-    # A sharp resonance has many frequencies to choose from, so one will fit the noise.
-    sharpness = sum(
-        math.log(max(1.0, section[0] / section[1] ** 2))
-        for section in form.sections
-        if len(section) == 2
-    )
-    drift = _drift(form, weights, length)
-    charge = count * math.log(length) + 1.5 * sharpness + drift
-    # A reversal would give the controller the wrong sign, so it must cut the misfit by a third.
-    return charge * (_COLOUR_PRICE if coloured else 1) + 0.4 * length * (drift == _REVERSAL)
+@dataclass(frozen=True)
+class Knowledge:
+    """What is known of the plant before any fit. `sign` is that of a logged controller, or 0."""
+
+    kind: str | None = None
+    sign: float = 0.0
+    open_loop: bool = False
+    coarse: bool = False  # whether the sensor's steps are larger than its noise
+    both_ways: bool = True  # whether the input goes up and down
 
 
-def improbability(form: Form, weights: list[float], y0: float, y: Real) -> float:
-    """The charge for what real plants and experiments seldom do."""
-    charge = form.start.penalty + _JUMP * (form.zeros == form.order)
-    charge += _UNSTABLE * any(map(is_unstable, form.sections))
-    return charge + _MIRROR * signs_of_mirror(form, weights, y0, y)
+@dataclass(frozen=True)
+class Penalties:
+    """`unusual` applies only where the misfit is not white noise."""
+
+    parameters: int
+    start: float  # on how the record is read: its start, and whether it shows the old controller
+    fixed: float
+    unusual: float
 
 
-def signs_of_mirror(form: Form, weights: list[float], y0: float, y: Real) -> int:
-    """In how many ways the form looks like the inverse of the old controller."""
-    if not form.start.relaxing:
+def penalties(fit: Fit, known: Knowledge) -> Penalties:
+    candidate, length = fit.candidate, len(fit.weighting)
+    if known.kind not in (None, candidate.kind):
+        return Penalties(0, 0.0, math.inf, 0.0)
+    start = candidate.start
+    reading = start.penalty + _CONTROLLER_INVERSE * signs_of_controller_inverse(fit)
+    fixed = SELDOM / 2 * (candidate.zeros == candidate.order)
+    fixed += 1.5 * HARDLY_EVER * (known.sign * static_numerator(fit) < 0)
+    fixed += sum(effect.penalty for effect in candidate.effects) + _of_effects(fit, known)
+    fixed += _of_the_unexplained(fit) + _of_the_transient(fit)
+    # A long delay lets the input pass for the cause of anything that happens later.
+    fixed += 2 * math.log1p(candidate.delay / 10) + SELDOM * (candidate.delay > 0.2 * length)
+    features = [*_of_poles(fit, known), *_of_zeros(fit)]
+    fixed += sum(penalty for penalty, _ in features)
+    # An octave on each side of a frequency holds this many coefficients.
+    near = sum(max(min(1.5 * omega / np.pi, 0.75) * length, 30) for _, omega in features if omega)
+    count = len(fit.coefficients) + unknowns(candidate)
+    # An integrator's initial state and the offset are one and the same.
+    count -= start.transient and start.y0 is None and INTEGRATOR in candidate.sections
+    return Penalties(count, reading, fixed, near * math.log(UNUSUAL_GAIN))
+
+
+def static_numerator(fit: Fit, weights: list[float] | None = None) -> float:
+    """B(1), whose sign is that of a stabilising controller."""
+    weights = fit.numerator.tolist() if weights is None else weights
+    return float(fraction_at(fit.candidate.sections, weights, 0.0)[0])
+
+
+def signs_of_controller_inverse(fit: Fit) -> int:
+    """In how many ways the fit looks like the inverse of the old controller."""
+    start, y = fit.candidate.start, fit.signals.y
+    if not start.relaxing:
         return 0
-    leaps = not form.start.transient and abs(y0 - y[0]) > 0.4 * np.ptp(y)
-    return int(leaps) + answers_at_once(form, weights, len(y))
+    leaps = not start.transient and abs(fit.y0 - y[0]) > 0.4 * np.ptp(y)
+    return int(leaps) + answers_at_once(fit)
 
 
-def is_suspect(form: Form, weights: list[float], length: int) -> bool:
-    """Whether the form is unstable, or turns round after the record has ended."""
-    return any(map(is_unstable, form.sections)) or _drift(form, weights, length) == _REVERSAL
-
-
-def answers_at_once(form: Form, weights: list[float], length: int) -> bool:
+def answers_at_once(fit: Fit) -> bool:
     """Whether most of the response comes within two samples, as a controller's inverse does."""
-    if form.delay > 1.5:
+    if fit.candidate.delay > 1.5:
         return False
-    fractions = (fraction_at(form.sections, weights, rate) for rate in (0.4, 0.04, 3 / length))
-    fast, *slow = (abs(top / bottom) for top, bottom in fractions)
-    return fast > 0.6 * max(slow)
+    rates = np.array([0.4, 0.04, 3 / len(fit.signals.y)])
+    fast, *slow = abs(np.divide(*fraction_at(fit.candidate.sections, fit.numerator, rates)))
+    return bool(fast > 0.6 * max(slow))
 
 
-def _drift(form: Form, weights: list[float], length: int) -> float:
-    if not form.zeros:
+def _of_the_unexplained(fit: Fit) -> float:
+    """An experiment is made so that the input, and not the disturbances, moves the output."""
+    share = np.var(fit.residual + fit.disturbance) / np.var(fit.signals.y)
+    share = max(share - (fit.signals.noise / np.std(fit.signals.y)) ** 2, 0.0)
+    return UNEXPLAINED * math.log1p(share)
+
+
+def _of_the_transient(fit: Fit) -> float:
+    """A free initial state must not cancel the response. A step at the start may be any size."""
+    if not fit.candidate.start.transient:
         return 0.0
-    if any(len(section) == 1 and -5 / length < section[0] < 0 for section in form.sections):
-        return _REVERSAL  # an instability that the record never shows
-    static, seen = (fraction_at(form.sections, weights, rate)[0] for rate in (0.0, 1 / length))
-    if static * seen < 0:
-        return _REVERSAL
-    # Integrators can pass for a polynomial, which zeros then bend to any shape.
-    bent = form.sections.count(INTEGRATOR) * (not 0.8 < static / (seen or 1.0) < 1.2)
-    return _DRIFT * ((abs(static) < 0.75 * abs(seen)) + 2 * bent)
+    rest = beyond_line(fit.part("transient"), fit.through_plant(fit.signals.step))
+    return SELDOM * min(max(np.ptp(rest) / np.ptp(fit.signals.y) - 1.5, 0.0), 5.0)
+
+
+def _of_poles(fit: Fit, known: Knowledge) -> list[tuple[float, float]]:
+    """A penalty for each unusual pole, and its frequency in rad/sample if it must prove itself."""
+    length, found = len(fit.signals.y), []
+    for rate in rates_of(fit.candidate.sections).tolist():
+        if rate.imag < 0 or rate == 0:
+            continue
+        if rate.real > 0 and known.kind is None:
+            # Growth that the record never shows is drift. Without feedback, it would show.
+            doubtful = rate.real * length < 5 or known.open_loop
+            found.append((SELDOM + HARDLY_EVER * doubtful, 3 * abs(rate)))
+        if abs(rate) * length < 0.2 and known.kind is None:  # an integrator, in all but name
+            found.append((HARDLY_EVER, 0.0))
+        damping = abs(rate.real) / abs(rate)
+        if damping < RESONANT_DAMPING:
+            # A sharp resonance has many frequencies to choose from, so one will fit the noise.
+            penalty = 3 * math.log(RESONANT_DAMPING / max(damping, 1e-6))
+            # One that the record's start excites, and that never dies away, is ripple.
+            lasting = HARDLY_EVER if fit.candidate.start.transient else SELDOM
+            penalty += lasting * (damping < 0.02) + HARDLY_EVER * (rate.imag * length < 4 * np.pi)
+            # So is ringing that begins with a lone move and outlasts the record.
+            penalty += length * (abs(rate.real) * length < 5 and not known.both_ways)
+            found.append((penalty, rate.imag))
+    if fit.candidate.sections.count(INTEGRATOR) > 1:
+        found.append((SELDOM / 2, 0.0))
+    return found
+
+
+def _of_zeros(fit: Fit) -> list[tuple[float, float]]:
+    """The same for zeros that change the slow response, as drift would."""
+    candidate, length = fit.candidate, len(fit.signals.y)
+    if not candidate.zeros:
+        return []
+    rates = np.append([0.0, 1 / length], np.geomspace(min(3 / length, 0.1), 0.5, 12))
+    top, bottom = fraction_at(candidate.sections, fit.numerator, rates)
+    static, seen = top[0], top[1] or 1e-300
+    if static * seen <= 0:  # the response turns round only after the record has ended
+        return [(HARDLY_EVER + 0.4 * length, 0.0)]
+    found = []
+    if static / seen < 0.75:
+        found.append((SELDOM * (1 + 2 * (INTEGRATOR in candidate.sections)), 0.0))
+    gains = top[1:] / bottom[1:] * rates[1:] ** candidate.sections.count(INTEGRATOR)
+    if (gains / gains[0]).min() < -0.3:  # a large inverse response
+        found.append((SELDOM, float(rates[1 + (gains / gains[0]).argmin()])))
+    return found
+
+
+def _of_effects(fit: Fit, known: Knowledge) -> float:
+    """Disturbances must not do the plant's work, and friction must oppose the motion."""
+    candidate, penalty = fit.candidate, 0.0
+    if not candidate.effects:
+        return penalty
+    response, span = np.ptp(fit.part("input")), np.ptp(np.append(fit.signals.u, candidate.u0))
+    for effect in candidate.effects:
+        if effect.name == "friction":
+            size = static_numerator(fit, fit.sizes(effect).tolist())
+            if not -abs(static_numerator(fit)) * span < size < 0:
+                return math.inf
+            penalty += HARDLY_EVER * (bool(effect.where) != (INTEGRATOR in candidate.sections))
+        elif effect.name == "output curve":
+            penalty += HARDLY_EVER * (np.ptp(fit.part(effect)) > 0.25 * np.ptp(fit.signals.y))
+        elif effect.name in ("load", "jump") and np.ptp(fit.part(effect)) < _SMALL_LOAD * min(
+            response, np.ptp(fit.signals.y)
+        ):
+            return math.inf  # the noise model takes it
+        elif effect.enters != "input" and not (candidate.kind == "integrating" and known.both_ways):
+            larger = np.ptp(fit.part(effect)) > response * (3 if known.both_ways else 0.7)
+            penalty += HARDLY_EVER * larger
+    return penalty

@@ -1,193 +1,227 @@
-"""Choose the plant's form and the record's start: a stepwise search on an information criterion."""
+"""Choose the plant's structure, the record's start and its disturbances, by a stepwise search.
 
+It begins with one lag and a delay. Each candidate gets the noise model that suits it best, so a
+pole earns its place only by explaining what the input caused.
+"""
+
+import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fotf_ext.identification.forms import Form, Start
-from fotf_ext.identification.noise import WHITE, whitening_filter
-from fotf_ext.identification.regression import Projection, Record, refine
-from fotf_ext.identification.seeds import input_level, lag_with_delay, relocated, strongest_ringing
-from fotf_ext.plant.sections import from_gaps, gaps_of, is_unstable, mirrored
+from fotf_ext._support.arrays import Real
+from fotf_ext.identification.candidate import Candidate, Start
+from fotf_ext.identification.disturbances import (
+    actuator_faults,
+    friction,
+    promising,
+    renewed,
+    with_start,
+)
+from fotf_ext.identification.initial_guesses import (
+    first_order_guesses,
+    higher_order_guesses,
+)
+from fotf_ext.identification.neighbours import neighbours
+from fotf_ext.identification.noise_model import (
+    Noise,
+    estimate_noise,
+    frequencies,
+    misfit_floor,
+    transform,
+)
+from fotf_ext.identification.pem import Fit, Signals, beyond_line, refine
+from fotf_ext.identification.priors import Knowledge, Penalties, penalties, static_numerator
+from fotf_ext.plant.calibration import COLOURED_PRICE, COLOURED_SHARE, HARDLY_EVER, PLAUSIBLE
+from fotf_ext.plant.sections import INTEGRATOR, from_gaps, gaps_of
 
-HIGHEST_ORDER = 8
-# A form that scores this much worse than the best has odds of 1 in 400, and is forgotten.
-PLAUSIBLE = 12.0
+_MOST_ROUNDS = 10
+_COARSE = 0.01
 
 
-class Pool:
-    """The best fit so far of each kind of form."""
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """Lower is better; a difference of scores is twice the logarithm of the odds."""
 
-    def __init__(self, record: Record, starts: Sequence[Start]) -> None:
-        self.record, self.starts = record, starts
-        self._fits: dict[tuple[object, ...], tuple[float, Form]] = {}
-        self._expanded: dict[tuple[object, ...], float] = {}
-        self._tried = 0
+    fit: Fit
+    penalties: Penalties
+    noise: Noise
+    score: float
 
     @property
-    def ranked(self) -> list[tuple[float, Form]]:
-        return sorted(self._fits.values(), key=lambda entry: entry[0])
-
-    @property
-    def plausible(self) -> list[tuple[float, Form]]:
-        ranked = self.ranked
-        return [entry for entry in ranked if entry[0] < ranked[0][0] + PLAUSIBLE]
-
-    def add(self, forms: Iterable[Form], steps: int = 12) -> None:
-        for form in forms:
-            self._tried += 1
-            best = min((score for score, _ in self._fits.values()), default=np.inf)
-            with np.errstate(all="ignore"):
-                fit = refine(self.record, form, steps, best + PLAUSIBLE)
-            if fit.score < self._fits.get(fit.form.kind, (np.inf,))[0]:
-                self._fits[fit.form.kind] = fit.score, fit.form
-
-    def improve(self, budget: int) -> None:
-        """Try the neighbours of the best forms, until none is better or `budget` fits are spent."""
-        limit = self._tried + budget
-        while self._tried < limit:
-            fresh = [
-                (score, form)
-                for score, form in self.plausible[:3]
-                if score < self._expanded.get(form.kind, np.inf) - 2
-            ]
-            if not fresh:
-                return
-            score, form = fresh[0]
-            self._expanded[form.kind] = score
-            fit = Projection(self.record, form)
-            if fit.variance < self.record.floor / 100:
-                return
-            self.add(_neighbours(fit, self.starts))
+    def weighting(self) -> Real:
+        return self.noise.variances**-0.5
 
 
-def select(record: Record, starts: Sequence[Start]) -> Pool:
-    """Search from nothing, taking the noise to be white."""
-    pool = Pool(record, starts)
-    for start in starts:
-        if start.y0 is None or start.relaxing or replace(start, y0=None) not in starts:
-            pool.add(_first_guesses(record, start))
-    pool.improve(60)
-    # A far-fetched start has more freedom, and may lead only because the plain one was not pursued.
-    winner = pool.ranked[0][1].start
-    plain = [start for start in starts if not start.transient and start.penalty < winner.penalty]
-    if plain:
-        second = Pool(record, plain)
-        second.add(form for _, form in pool.ranked if form.start in plain)
-        second.improve(30)
-        pool.add(form for _, form in second.plausible)
-    return pool
+class Search:
+    """The best fit so far of each structure.
 
-
-def with_coloured_noise(pool: Pool, budget: int, rounds: int = 3) -> Pool:
-    """Search on, with whatever colour the best fit leaves filtered out.
-
-    Besides weighing drift rightly, this removes the bias of a record taken in closed loop.
+    `floor` and `price` follow the best fit's misfit, and are the same for all that are compared.
     """
-    white = replace(pool.record, taps=WHITE)
-    for _ in range(rounds):
-        fit = Projection(white, pool.ranked[0][1])
-        taps, _ = whitening_filter(fit.residual, white.floor)
-        # Rounding looks coloured, and a filter for it would hide what a simple form shows.
-        rounded = fit.variance < white.explained_at and fit.form.order + fit.form.zeros <= 4
-        if rounded or len(taps) == len(pool.record.taps) == 1:
-            break
-        forms = [form for _, form in pool.ranked]
-        leaders, others = forms[: 1 + budget // 6], forms[1 + budget // 6 :]
-        # Coloured noise makes a white fit too intricate, so the simple forms get a new chance.
-        simple = sorted(others, key=lambda form: form.order + form.zeros)
-        pool = Pool(replace(white, taps=taps), pool.starts)
-        pool.add(leaders + simple[: budget // 3])
-        pool.improve(budget)
-    return pool
+
+    def __init__(self, signals: Signals, starts: Sequence[Start], known: Knowledge) -> None:
+        self.signals, self._starts, self._known = signals, starts, known
+        self.floor: Real | float = signals.floor
+        self.price = math.log(len(signals.y))
+        self._limit = np.inf  # on the penalty for the start
+        self._pool: dict[tuple[object, ...], Scored] = {}
+        self._expanded: dict[tuple[object, ...], Scored] = {}
+
+    @property
+    def ranked(self) -> list[Scored]:
+        return sorted(self._pool.values(), key=lambda entry: entry.score)
+
+    @property
+    def plausible(self) -> list[Scored]:
+        ranked = self.ranked
+        return [entry for entry in ranked if entry.score < ranked[0].score + PLAUSIBLE]
+
+    def score_without_input(self) -> float:
+        """Of the output as noise alone."""
+        y = self.signals.y
+        return estimate_noise(transform(y - y.mean()), self.floor).cost + self.price
+
+    def run(self) -> None:
+        with np.errstate(all="ignore"):
+            # A rough model is judged by the record's large features. By the small ones, a smooth
+            # response would be explained more cheaply as noise.
+            y = self.signals.y
+            coarse = _COARSE * float(np.var(beyond_line(y, np.arange(len(y)))))
+            self.floor = self.signals.floor + coarse
+            self._begin()
+            first = self.ranked
+            self._grow(coarse)
+            # An implausible fit may lead only because a plain one was not pursued.
+            leaders = self.plausible
+            limit = leaders[0].penalties.start - HARDLY_EVER / 2
+            plain = [entry for entry in first if entry.penalties.start < limit]
+            if limit >= HARDLY_EVER / 2 and plain:
+                self._limit, self._pool = limit, {_key(entry.fit): entry for entry in plain}
+                self._grow(coarse)
+                self._pool |= {_key(entry.fit): entry for entry in leaders}
+                self._follow_best(0.0)
+
+    def _grow(self, coarse: float) -> None:
+        simplest: dict[Start, Candidate] = {}
+        for entry in self.ranked:
+            simplest.setdefault(entry.fit.candidate.start, entry.fit.candidate)
+        # Disturbances get their chance before a high order can mimic them.
+        for floor in coarse / 10, coarse / 100:
+            self._improve(1, floor)
+        self._try_higher_orders(simplest.values())
+        self._expanded.clear()
+        self._improve()
+
+    def add(self, candidates: Iterable[Candidate], weighting: Real) -> None:
+        for candidate in candidates:
+            if candidate.kind != (self._known.kind or candidate.kind):
+                continue
+            best = min((entry.score for entry in self._pool.values()), default=np.inf)
+            entry = self._scored(refine(self.signals, candidate, weighting, 6, 1.0))
+            for _ in range(3):
+                if not entry.score < best + 3 * PLAUSIBLE:
+                    break
+                last, fit = entry, refine(self.signals, entry.fit.candidate, entry.weighting, 8)
+                entry = min(self._scored(fit), last, key=lambda entry: entry.score)
+                if entry.score > last.score - 1:
+                    break
+            if entry.penalties.start >= self._limit:
+                continue
+            key = _key(entry.fit)
+            if entry.score < (self._pool[key].score if key in self._pool else np.inf):
+                self._pool[key] = entry
+
+    def _scored(self, fit: Fit, known: Penalties | None = None) -> Scored:
+        noise, own = estimate_noise(fit.spectrum, self.floor), known or penalties(fit, self._known)
+        score = noise.cost + self.price * own.parameters + own.start + own.fixed
+        # A misfit that lies under the floor only seems white, as a coarse sensor's steps do.
+        white = noise.white and not self._known.coarse
+        return Scored(fit, own, noise, score + own.unusual * (not white))
+
+    def _begin(self) -> None:
+        signals, starts = self.signals, self._starts
+        omega = frequencies(len(signals.white))
+        on_slopes = np.sqrt((omega**2 + omega[1] ** 2) / (omega**2 + (30 * omega[1]) ** 2))
+        sliding = list(friction(signals.u, signals.y))
+        for start in starts:
+            if not (start.y0 is None or start.relaxing or replace(start, y0=None) not in starts):
+                continue
+            faults = actuator_faults(signals.u, signals.u[0] if start.u0 is None else start.u0)
+            # An input far beyond the actuator's limit would mislead every first guess.
+            gross = [(e,) for e in faults if e.size * np.ptp(e.signals) > 0.5 * np.ptp(signals.u)]
+            for effects in [(), *gross]:
+                for guess, from_slopes in first_order_guesses(signals, start, effects):
+                    weighting = on_slopes if from_slopes else signals.white
+                    guesses = [*self._of_known_kind(guess)]
+                    if guess.kind == "integrating":  # friction may take most of the input
+                        guesses += [replace(guess, effects=(e,)) for e in sliding if e.where]
+                    self.add(guesses, weighting)
+
+    def _try_higher_orders(self, simple: Iterable[Candidate]) -> None:
+        for rank, candidate in enumerate(simple):
+            if rank > 1 and not candidate.start.transient:
+                continue
+            plain = replace(candidate, delay=self.signals.delays[0]) if rank else candidate
+            guesses = higher_order_guesses(self.signals, plain)
+            self.add(map(_with_lags, guesses), self.signals.white)
+
+    def _of_known_kind(self, guess: Candidate) -> Iterator[Candidate]:
+        if self._known.kind == "unstable" and INTEGRATOR in guess.sections:
+            for growth in 5, 30:
+                yield replace(guess, sections=((-growth / len(self.signals.y),), guess.sections[1]))
+        yield guess
+
+    def _improve(self, rounds: int = _MOST_ROUNDS, floor: float = 0.0) -> None:
+        """Try the neighbours of the best fits, until none is better."""
+        for _ in range(rounds):
+            self._follow_best(floor)
+            fresh = [entry for entry in self.plausible[:2] if self._is_new(entry)]
+            if not fresh or np.mean(fresh[0].fit.spectrum ** 2) < self.signals.floor / 100:
+                return
+            self._expand(fresh[0])
+            # A fit that has excused its own slow error as noise would never lose it.
+            coloured = [entry.fit.candidate for entry in self.ranked[:3] if not entry.noise.white]
+            self.add(coloured, self.signals.white)
+        self._follow_best(floor)
+
+    def _is_new(self, entry: Scored) -> bool:
+        old = self._expanded.get(_key(entry.fit))
+        return old is None or entry.score < self._scored(old.fit, old.penalties).score - 5
+
+    def _expand(self, entry: Scored) -> None:
+        self._expanded[_key(entry.fit)] = entry
+        fit = Fit(self.signals, entry.fit.candidate, entry.weighting)
+        candidate = fit.candidate
+        other_starts = (
+            with_start(candidate, start, self.signals.u)
+            for start in self._starts
+            if start != candidate.start
+        )
+        effects = [*promising(fit, self.floor, self.price), *renewed(fit)]
+        self.add([*effects, *other_starts, *map(_with_lags, neighbours(fit))], fit.weighting)
+
+    def _follow_best(self, floor: float) -> None:
+        best, length = self.ranked[0], len(self.signals.y)
+        integrates = min(abs(section[0]) for section in best.fit.candidate.sections) < 1 / length
+        self.floor = self.signals.floor + floor + misfit_floor(best.fit.spectrum, integrates)
+        self.price = math.log(length)
+        if not best.noise.white:
+            self.price = max(COLOURED_PRICE * self.price, COLOURED_SHARE * length)
+        kept = [(_key(entry.fit), entry) for entry in self.ranked[:30]]
+        self._pool = {key: self._scored(entry.fit, entry.penalties) for key, entry in kept}
 
 
-def _first_guesses(record: Record, start: Start) -> Iterator[Form]:
-    lag = refine(record, lag_with_delay(record, start), 6).form
-    yield lag
-    rate = 1 / (1 / max(lag.sections[0][0], 3 / len(record.u)) + lag.delay)
-    delays = [record.shortest_delay]
-    if lag.delay > record.shortest_delay + 2:
-        delays.append(0.7 * lag.delay)
-    for delay in delays:
-        for order in (2, 4):
-            gaps = -np.expm1(-rate * np.geomspace(1, 3 * order, order))
-            guess = Form(from_gaps(list(gaps)), order - 1, delay, start, lag.u0)
-            form = relocated(record, guess, 5)
-            yield form
-            yield replace(form, zeros=order // 2 - 1)
+def _key(fit: Fit) -> tuple[object, ...]:
+    candidate = fit.candidate
+    effects = sorted((effect.name, len(effect.signals)) for effect in candidate.effects)
+    return candidate.dynamics, candidate.start, static_numerator(fit) > 0, *effects
 
 
-def _neighbours(fit: Projection, starts: Sequence[Start]) -> Iterator[Form]:
-    form, record = fit.form, fit.record
-    gaps = sorted(gaps_of(form.sections), key=abs)
-
-    def changed(new_gaps: list[complex], zeros: int = 0, delay: float = 0.0) -> Form:
-        count = min(max(form.zeros + zeros, 0), len(new_gaps))
-        return replace(form, sections=from_gaps(new_gaps), zeros=count, delay=form.delay + delay)
-
-    yield changed(gaps)
-    for start in starts:
-        if start != form.start:
-            yield replace(form, start=start, u0=input_level(record, start))
-    if form.zeros:
-        yield changed(gaps, zeros=-1)
-    if form.zeros < form.order:
-        yield changed(gaps, zeros=1)
-        if form.delay > record.shortest_delay + 2:
-            yield changed(gaps, zeros=1, delay=-form.delay / 2)
-    if any(map(is_unstable, form.sections)):
-        yield replace(form, sections=tuple(map(mirrored, form.sections)))
-    for fewer, lag, zeros in _fewer_poles(gaps, len(record.u)):
-        yield changed(fewer, zeros, lag)
-    if form.order < HIGHEST_ORDER:
-        for more, lag, zeros in _more_poles(gaps, form.delay, len(record.u)):
-            yield changed(more, zeros, lag)
-    if form.order + 2 <= HIGHEST_ORDER:
-        gap, evidence = strongest_ringing(record.whitened[0], fit.residual)
-        if evidence > 10:
-            yield changed([*gaps, gap, gap.conjugate()])
-            yield changed([*gaps, gap, gap.conjugate()], zeros=2)
-
-
-Move = tuple[list[complex], float, int]  # new gaps, change of delay, change in the count of zeros
-
-
-def _fewer_poles(gaps: list[complex], length: int) -> Iterator[Move]:
-    """Drop each mode in turn, and make the slowest an integrator or a lag."""
-    for index, gap in enumerate(gaps):
-        if gap.imag < 0:
-            continue
-        rest = [
-            g for k, g in enumerate(gaps) if k != index and not (g.imag and g == gap.conjugate())
-        ]
-        count = len(gaps) - len(rest)
-        if rest and gap:
-            yield rest, 0.0, -count
-        if gap and abs(gap) == abs(gaps[-1]) and len(gaps) > 1:
-            # What the fastest mode delayed must be made up for.
-            lag = count * max((1 / gap).real - 1, 0.0)
-            yield ([*rest, abs(gap)], lag / 2, 0) if gap.imag else (rest, lag, 0)
-    moving = [gap for gap in gaps if gap]
-    if (
-        moving
-        and not moving[0].imag
-        and abs(moving[0]) < 5 / length
-        and len(gaps) - len(moving) < 2
+def _with_lags(candidate: Candidate) -> Candidate:
+    """Each real pole as a section of its own, so that only a declared pair can ring."""
+    if any(
+        len(section) == 2 and section[1] ** 2 > 4.1 * section[0] for section in candidate.sections
     ):
-        yield [0j if gap is moving[0] else gap for gap in gaps], 0.0, 0
-    if not gaps[0]:
-        yield [0.5 / length, *gaps[1:]], 0.0, 0
-        yield [-0.5 / length, *gaps[1:]], 0.0, 0
-
-
-def _more_poles(gaps: list[complex], delay: float, length: int) -> Iterator[Move]:
-    """Turn delay into a lag, or add a pole that a zero at first hides."""
-    lag = max(delay / 2, 1.0)
-    yield [*gaps, 1 / (1 + lag)], -lag, 0
-    slowest, fastest = (max(abs(gap), 2 / length) for gap in (gaps[0], gaps[-1]))
-    yield [*gaps, slowest / 4], 0.0, 1
-    yield [*gaps, min(4 * fastest, 0.9)], 0.0, 1
-    if fastest > 8 * slowest:
-        yield [*gaps, (slowest * fastest) ** 0.5], 0.0, 1
+        return replace(candidate, sections=from_gaps(gaps_of(candidate.sections)))
+    return candidate

@@ -1,6 +1,8 @@
 """A sampled plant response: a delay, a cascade of sections and a mix of their outputs."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
@@ -114,14 +116,14 @@ def cascade(sections: tuple[Section, ...], signal: Real) -> Real:
 
 
 def fraction_at(
-    sections: tuple[Section, ...], weights: list[float], difference: float
-) -> tuple[float, float]:
-    """B and A at one real value of Δ. Unstable sections are mirrored."""
+    sections: tuple[Section, ...], weights: Iterable[float], difference: Any
+) -> tuple[Any, Any]:
+    """B and A at real values of Δ. Unstable sections are mirrored."""
     behind, terms = 1.0, []
     for section in map(mirrored, reversed(sections)):
         terms += [behind, behind * difference][: len(section)]
         own = difference if len(section) == 1 else difference**2
-        behind *= own + (1 - difference) * (section[0] + difference * sum(section[1:]))
+        behind = behind * (own + (1 - difference) * (section[0] + difference * sum(section[1:])))
     return sum(
         weight * term for weight, term in zip(weights, [*terms, behind], strict=False)
     ), behind

@@ -84,7 +84,8 @@ class FittedModel(Model, saved_as="fitted"):
         # A response that has not begun to fall back, as with a fractional tail, keeps its sign.
         seen = np.array([3 * slow + 0j])
         if (self.cascade(s) / self.cascade(seen))[0].real > 0.9:
-            certainty = max(certainty, 1 / np.linalg.norm(self.errors(seen)))
+            omega = np.geomspace(min(3 * slow, 1 / self.cascade.dt), 2 / self.cascade.dt, 30)
+            certainty = max(certainty, 1 / np.linalg.norm(self.errors(1j * omega), axis=0).min())
         return float(certainty)
 
     @cached_property

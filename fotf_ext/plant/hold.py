@@ -38,8 +38,11 @@ def continuous_twin(cascade: Cascade) -> Rational:
     dt = cascade.dt
     poles = _rates(np.array(gaps_of(cascade.sections)), _FASTEST_POLE) / dt
     zeros = _rates(_zero_gaps(cascade), _FASTEST_ZERO) / dt
-    if len(zeros) > len(poles):
-        zeros = zeros[abs(zeros) < np.sort(abs(zeros))[len(poles)] * (1 - 1e-9)]
+    # Only a zero that is slow beside the sample time can make the output jump.
+    sizes = np.sort(abs(zeros))
+    most = len(poles) - bool(0 < len(poles) <= len(zeros) and sizes[len(poles) - 1] * dt > 0.3)
+    if len(zeros) > most:
+        zeros = zeros[abs(zeros) < sizes[most] * (1 - 1e-9)]
     s = np.array([0.004j, 0.008j]) / dt
     shape = np.prod(s[:, None] - zeros, axis=1) / np.prod(s[:, None] - poles, axis=1)
     rest = replace(cascade, delay=0.0)(s) / shape

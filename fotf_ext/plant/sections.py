@@ -69,24 +69,11 @@ def rates_of(sections: Iterable[Section]) -> Complex:
 
 
 def from_gaps(gaps: Sequence[complex]) -> tuple[Section, ...]:
-    """Sections for these poles, slowest first.
-
-    Real poles are paired with their nearest neighbours, so that a fit can turn them complex.
-    """
+    """Sections for these poles, slowest first."""
     sections = [_pair(gap, gap.conjugate()) for gap in gaps if gap.imag > 0]
-    reals = sorted(gap.real for gap in gaps if gap.imag == 0)
-    sections += [(gap,) for gap in reals if gap <= 0]
-    reals = [gap for gap in reals if gap > 0]
-    if len(reals) % 2:
-        lone = min(range(0, len(reals), 2), key=lambda k: _spread(reals[:k] + reals[k + 1 :]))
-        sections.append((reals.pop(lone),))
-    sections += [_pair(a, b) for a, b in zip(reals[::2], reals[1::2], strict=True)]
+    sections += [(gap.real,) for gap in gaps if gap.imag == 0]
     return tuple(sorted(sections, key=lambda section: abs(section[0]) ** (1 / len(section))))
 
 
 def _pair(first: complex, second: complex) -> Section:
     return ((first * second).real, (first + second - first * second).real)
-
-
-def _spread(gaps: list[float]) -> float:
-    return float(np.prod(gaps[1::2]) / np.prod(gaps[::2]))

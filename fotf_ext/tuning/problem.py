@@ -11,7 +11,7 @@ from fotf_ext.data import TotalVariation
 from fotf_ext.design.reference import Reference, require_stable
 from fotf_ext.design.structures import Structure
 from fotf_ext.identification.exact import ROUNDING
-from fotf_ext.identification.noise import quantum
+from fotf_ext.identification.record.sensor import quantum
 from fotf_ext.plant.model import Response
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import Approximation

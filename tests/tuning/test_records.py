@@ -10,7 +10,7 @@ from plants import RECORDS, SAMPLES, coloured, named
 from scipy.signal import lfilter
 
 import fotf_ext as fo
-from fotf_ext.identification.noise import clipping_level
+from fotf_ext.identification.record.sensor import clipping_level
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -1,13 +1,10 @@
-"""The size and colour of a record's noise."""
+"""What a sensor and its logger did to a signal: noise, steps, clipping and spikes."""
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.signal import correlate, lfilter
 
 from fotf_ext._support.arrays import Real
 
-WHITE = np.ones(1)
-_LONGEST_FILTER = 30
 _MOST_SPIKES = 0.02
 _MEDIAN_TO_DEVIATION = 1.4826
 
@@ -24,15 +21,15 @@ def quantum(signal: Real) -> float:
     moves = steps[steps > 1e-9 * np.ptp(signal)]
     if len(moves) < 4 or len(moves) > 0.98 * len(steps):
         return 0.0
+    # Interpolation onto an even grid adds values between the steps, but none that stays.
+    if len(moves) < len(steps) / 4:
+        levels = np.unique(signal[2:][(steps[1:] == 0) & (steps[:-1] == 0)])
+        gaps = np.diff(levels)
+        if len(gaps) > 1 and np.median(gaps) < 1.1 * gaps.min() and moves.max() < 3.1 * gaps.min():
+            return float(gaps.min())
     smallest = moves.min()
     # A smooth signal that comes to rest also has small moves, but never the same one often.
     return float(smallest) if np.mean(moves < 1.1 * smallest) > 0.1 else 0.0
-
-
-def rounding_variance(signal: Real) -> float:
-    """What a converter's steps add on average. A long stay on one step is only an offset."""
-    stays = np.diff(np.flatnonzero(np.diff(signal, prepend=np.nan, append=np.nan)))
-    return float(quantum(signal) ** 2 / 12 * stays[stays < len(signal) / 10].sum() / len(signal))
 
 
 def clipping_level(signal: Real) -> float | None:
@@ -68,38 +65,8 @@ def spikes_in(residual: Real, u: Real, y: Real) -> Real:
     return excess * found if found.mean() <= _MOST_SPIKES else np.zeros_like(excess)
 
 
-def whitening_filter(residual: Real, floor: float) -> tuple[Real, float]:
-    """The autoregression that whitens `residual` best, and its information criterion.
-
-    `floor` is a variance that is always there, such as that of rounding.
-    """
-    length = len(residual)
-    longest = min(_LONGEST_FILTER, length // 10)
-    covariance = correlate(np.append(residual, np.zeros(longest)), residual, "valid") / length
-    # The added white share limits how deep the filter cuts.
-    variance = 1.001 * covariance[0] + floor
-    taps = best = WHITE
-    lowest = length * np.log(variance)
-    for order in range(1, longest + 1):  # Levinson's recursion, as it yields every order
-        reflection = -(taps @ covariance[order:0:-1]) / variance
-        taps = np.append(taps, 0.0)
-        taps = taps + reflection * taps[::-1]
-        variance *= 1 - reflection**2
-        criterion = length * np.log(variance) + order * np.log(length)
-        if criterion < lowest:
-            best, lowest = taps, criterion
-    return best, float(lowest)
-
-
-def first_weights(taps: Real) -> Real:
-    """Weights for the first whitened samples, which have no past to be predicted from."""
-    if len(taps) == 1:
-        return np.ones(0)
-    memory = lfilter([1.0], taps, np.eye(1, 4096)[0])
-    # Sample k misses the taps beyond k, acting on noise of the full variance.
-    covariance = correlate(np.append(memory, np.zeros(len(taps))), memory, "valid")
-    lags = np.arange(len(taps))
-    toeplitz = covariance[abs(lags[:, None] - lags)]
-    return np.array(
-        [(taps[:k] @ toeplitz[:k, :k] @ taps[:k]) ** -0.5 for k in range(1, len(taps))]
-    ).clip(max=1.0)
+def is_interpolated(signal: Real) -> bool:
+    """Whether most samples lie on sloping straight lines between a few stored ones."""
+    slopes = np.diff(signal)
+    straight = (abs(np.diff(slopes)) < 1e-6 * abs(slopes[1:])) & (slopes[1:] != 0)
+    return bool(straight.mean() > 0.5)

@@ -1,11 +1,11 @@
 """How a record begins and how its input moves, read from the signals alone."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from fotf_ext._support.arrays import Real
 from fotf_ext.data.experiment import Experiment
-from fotf_ext.identification.noise import quantum, roughness
+from fotf_ext.identification.record.sensor import quantum, roughness
 
 _SHORTEST_LEAD_IN, CLEAR_LEAD_IN = 3, 12
 
@@ -17,28 +17,28 @@ def lead_in(data: Experiment) -> int:
     return _first_move(data.u)
 
 
-def shortest_delay(data: Experiment) -> float:
-    """In samples: 1 where a noisy input could be the controller's answer to the same sample."""
-    return float(roughness(data.u, min(6, len(data.u) - 1)) > 1e-7 * np.ptp(data.u))
+def delay_range(data: Experiment) -> tuple[float, float]:
+    """The delays, in samples, that the record can tell apart."""
+    u, length = data.u - data.u.mean(), len(data)
+    # A noisy input could be the controller's answer to the same sample, unless it is all noise.
+    rough = roughness(u, min(6, length - 1))
+    shortest = float(rough > 1e-7 * np.ptp(u) and not is_random(data))
+    # After half a period of a periodic input, a delay looks like a change of sign.
+    size = fft.next_fast_len(2 * length, real=True)
+    likeness = fft.irfft(abs(fft.rfft(u, size)) ** 2, size)[: length // 4]
+    opposite = (likeness[1:-1] < -0.6 * likeness[0]) & (likeness[1:-1] <= likeness[2:])
+    return shortest, max(float(opposite.argmax() + 1) if opposite.any() else 0.8 * length, 2.0)
 
 
-def is_feedback_alone(data: Experiment) -> bool:
-    """Whether the input is nothing but a linear controller's answer to the output."""
-    if _moves_in_steps(data.u):
-        return False
-    if data.r is not None:
-        return bool(np.ptp(data.r) == 0)
-    memory, length = 4, min(len(data), 100_000)
-    u, y = (sliding_window_view(np.diff(x[:length]), memory) for x in (data.u, data.y))
-    if len(u) < 10 * memory:
-        return False
+def is_random(data: Experiment) -> bool:
+    """Whether the input is a test signal that takes a new level at nearly every sample."""
+    moves = np.diff(data.u)
+    return bool(data.r is None and np.median(abs(moves)) > 0.4 * np.std(data.u))
 
-    def unexplained(regressors: Real) -> float:
-        scaled = regressors / (abs(regressors).max(axis=0) + 1e-300)
-        return float(np.std(u[:, -1] - scaled @ np.linalg.lstsq(scaled, u[:, -1])[0]))
 
-    alone = unexplained(u[:, :-1])
-    return bool(alone > 1e-6 * np.std(u) and unexplained(np.hstack([u[:, :-1], y])) < 0.02 * alone)
+def goes_both_ways(u: Real) -> bool:
+    rise, fall = (u - np.minimum.accumulate(u)).max(), (np.maximum.accumulate(u) - u).max()
+    return bool(min(rise, fall) > 0.3 * np.ptp(u))
 
 
 def steadied_input(data: Experiment) -> Real:
@@ -97,7 +97,7 @@ def is_lone_step(data: Experiment) -> bool:
 def only_relaxes(data: Experiment) -> bool:
     """Whether nothing in the record need have come from outside a loop."""
     u = data.u
-    if _moves_in_steps(u) or is_constant(u):
+    if moves_in_steps(u) or is_constant(u) or is_random(data):
         return False
     if data.r is not None:
         return bool(np.ptp(data.r) == 0)
@@ -131,7 +131,7 @@ def _first_move(signal: Real) -> int:
     return int(np.argmax(abs(signal - signal[0]) > threshold))
 
 
-def _moves_in_steps(u: Real) -> bool:
+def moves_in_steps(u: Real) -> bool:
     """Whether the input is mostly held, and does most of its travel in jumps."""
     moves = abs(np.diff(u))
     jumps = moves[moves > 0.05 * np.ptp(u)]

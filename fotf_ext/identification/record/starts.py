@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from fotf_ext.data.experiment import Experiment
-from fotf_ext.identification.forms import Start
-from fotf_ext.identification.onset import (
+from fotf_ext.identification.candidate import Start
+from fotf_ext.identification.record.onset import (
     CLEAR_LEAD_IN,
     has_lead_in,
     is_clean,

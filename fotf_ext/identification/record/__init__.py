@@ -1,0 +1,1 @@
+"""What the signals of a record show before any model is fitted."""
