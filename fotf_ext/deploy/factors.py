@@ -61,7 +61,7 @@ def delta_system(controller: Any) -> DeltaSystem:
             "the controller has no sample time; use design.controller, or controller.sample(dt)"
         )
     if not controller.issiso():
-        raise ValueError("the controller must have one input, the error r − y, and one output")
+        raise ValueError("the controller must have one input, the error r - y, and one output")
     dt = float(controller.dt)
     if isinstance(controller, ct.TransferFunction):
         numerator, denominator = controller.num[0][0], controller.den[0][0]
