@@ -100,8 +100,8 @@ def actuator_faults(command: Real, u0: float) -> Iterator[Effect]:
     levels, counts = np.unique(u, return_counts=True)
     held = levels[counts > 0.05 * len(u)]
     # A log may hold the controller's output from before it was limited, often to 0 and 100.
-    for limit, limits in (np.maximum, {*held[:1], 0.0}), (np.minimum, {*held[-1:], 100.0}):
-        for level in sorted(limits):
+    for limit, usual in (np.maximum, {*held[:1], 0.0}), (np.minimum, {*held[-1:], 100.0}):
+        for level in sorted(usual):
             if 0 < np.mean(limit(u, level) != u) < 0.4:
                 found.append(("saturation", limit(u, level) - u, level, (0.8, 1.0)))
     for name, signal, where, limits in found:

@@ -57,7 +57,7 @@ def _needlessly_unstable(fit: Fit) -> bool:
     if candidate.kind != "unstable":
         return False
     stable = replace(candidate, sections=tuple(map(mirrored, candidate.sections)))
-    return bool(np.mean(Fit(signals, stable, signals.white).residual ** 2) < 1e-6 * signals.y.var())
+    return _misfit(Fit(signals, stable, signals.white)) < 1e-3
 
 
 def _lowest_order(signals: Signals, start: Start, delay: int) -> Fit | None:

@@ -245,7 +245,7 @@ def _in_words(effect: Effect, outcome: Outcome) -> str:
         case "jump":
             found = f"A jump of {size:.2g} in the output at {time:.4g} s"
         case "ripple":
-            omega, size = effect.where / (view.block * dt), np.linalg.norm(fit.sizes(effect))
+            omega, size = effect.where / (view.block * dt), float(np.hypot(*fit.sizes(effect)))
             found = f"A ripple of amplitude {size:.2g} at {omega:.3g} rad/s"
         case "friction":
             found = f"Coulomb friction worth {abs(size):.2g} of the input"

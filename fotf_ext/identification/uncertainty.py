@@ -69,7 +69,7 @@ def error_model(fit: Fit) -> tuple[Real, Real]:
     # Whatever the bands find in the residual counts as one more way to be wrong.
     shift = root.T @ (root @ (rows @ fit.weighted)) / variance
     seen = np.r_[: candidate.zeros + 1, linear : linear + poles + 1, -2 * count : 0]
-    return bands, np.linalg.qr(np.vstack([root, shift / 3])[:, seen], mode="r")
+    return bands, np.linalg.qr(np.vstack([root, shift / 3])[:, seen]).R
 
 
 def _shortest_lag(fit: Fit) -> float:

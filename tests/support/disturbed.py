@@ -31,10 +31,9 @@ def diffusive(name, **more):
 def fractional(name, order, lag=0.03, **more):
     """1/((s^order + 1)(lag·s + 1)), by Oustaloup's approximation over four decades."""
     ratio, places = 1e4, np.arange(7)
-    zeros, poles = (
-        -0.02 * ratio ** ((places + (1 + a) / 2) / 7) for a in (-order % 1 - 1, order % 1)
-    )
-    top = np.append(200 ** (order % 1) * np.poly(zeros), np.zeros(int(order)))
+    part = order % 1
+    zeros, poles = (-0.02 * ratio ** ((places + (1 + a) / 2) / 7) for a in (-part, part))
+    top = np.append(200**part * np.poly(zeros), np.zeros(int(order)))
     roots = np.roots(np.polyadd(top, np.poly(poles)))
     lags = tuple(-1 / roots[roots.imag == 0].real)
     modes = tuple((abs(root), -root.real / abs(root)) for root in roots[roots.imag > 0])
