@@ -5,7 +5,9 @@ The names exported here and by `fotf_ext.rig` are public. Everything else is pri
 
 from fotf_ext.data import Experiment, TotalVariation, read_experiment
 from fotf_ext.deploy import RealTimeController, export_c, export_st
+from fotf_ext.design.comparison import compare
 from fotf_ext.design.design import Design, load_design
+from fotf_ext.design.pid import pid
 from fotf_ext.identification.fractional.fit import ModelFit, fit_fotf
 from fotf_ext.identification.identify import identify
 from fotf_ext.plant.plant import Plant
@@ -29,9 +31,11 @@ from fotf_ext.systems import (
     delay,
     fotf,
 )
+from fotf_ext.tuning.assessment import assess
 from fotf_ext.tuning.flat_phase.designer import FlatPhaseDesign, flat_phase_design
 from fotf_ext.tuning.model_matching.frit_vrft import FRIT, VRFT
 from fotf_ext.tuning.model_matching.iso_idfrit import IsoIDFRIT
+from fotf_ext.tuning.optimal.tuner import OptimalTuner
 from fotf_ext.tuning.sweeps import sweep
 
 __version__ = "0.1.0"
@@ -48,12 +52,15 @@ __all__ = [
     "IsoIDFRIT",
     "Matsuda",
     "ModelFit",
+    "OptimalTuner",
     "Oustaloup",
     "Plant",
     "RealTimeController",
     "RefinedOustaloup",
     "SampledSystem",
     "TotalVariation",
+    "assess",
+    "compare",
     "convergence_plot",
     "delay",
     "export_c",
@@ -65,6 +72,7 @@ __all__ = [
     "load_design",
     "loop_plot",
     "overshoot_plot",
+    "pid",
     "read_experiment",
     "record_plot",
     "step_plot",

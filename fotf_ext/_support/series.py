@@ -63,3 +63,41 @@ class Circle:
 
     def values(self, series: Real) -> Complex:
         return fft.rfft(series / self._growth, self._size)
+
+
+class StepGrid:
+    """Points s on which a stable transfer function yields its step response over `span` seconds.
+
+    A span of more than `most` samples is covered in strides, with what is faster than a stride
+    filtered out. Each further level covers eight times the span before it, for a slow tail. So the
+    cost does not depend on the sample time.
+    """
+
+    def __init__(self, span: float, dt: float, most: int, levels: int = 0) -> None:
+        self._parts: list[tuple[Circle, Complex, int]] = []
+        times, end = [], 0.0
+        for level in range(levels + 1):
+            samples = max(span * 8**level / dt, 16 * 8**level)
+            stride = float(np.ceil(samples / (192 if level else most)))
+            circle = Circle(int(np.ceil(samples / stride)), stride * dt)
+            step = 1 / (-np.expm1(-circle.s * dt) * stride)
+            if stride > 1:
+                step *= np.exp(-36 * (circle.s * stride * dt / np.pi) ** 4)
+            time = stride * dt * np.arange(circle.length)
+            first = int(np.searchsorted(time, end, "right")) if level else 0
+            self._parts.append((circle, step, first))
+            times.append(time[first:])
+            end = time[-1]
+        self.s: Complex = np.concatenate([circle.s for circle, _, _ in self._parts])
+        self.time: Real = np.concatenate(times)
+        # Their sum with a signal is dt times the sum of all its samples.
+        self.weights: Real = np.gradient(self.time)
+        self.weights[0] = (self.time[1] + dt) / 2
+
+    def step(self, values: Complex) -> Real:
+        """At `time`, from the transfer function's values at `s` along the last axis."""
+        pieces, start = [], 0
+        for circle, step, first in self._parts:
+            pieces.append(circle.series(values[..., start : start + len(step)] * step)[..., first:])
+            start += len(step)
+        return np.concatenate(pieces, axis=-1)

@@ -9,7 +9,8 @@ from typing import Any
 
 from fotf_ext.cli import outputs, tune_arguments
 from fotf_ext.design.design import Design
-from fotf_ext.design.summary import interval_figures, shown_gains
+from fotf_ext.design.prediction import shown_gains
+from fotf_ext.design.summary import interval_figures
 from fotf_ext.report import write_report
 
 _FIGURES = (

@@ -1,17 +1,25 @@
 """A controller with its verdict, its summary and its file."""
 
 import os
+from collections.abc import Iterator
+from dataclasses import replace
 
+from fotf_ext._support.checks import as_sample_time
 from fotf_ext._support.files import write_atomically
 from fotf_ext.design.prediction import Prediction
+from fotf_ext.design.sampled_loop import Controller, allowed_jitter, close_loops
 from fotf_ext.design.storage import encode_design, read_design
 from fotf_ext.design.summary import summarise, summary_html
+from fotf_ext.design.verdict import judge_all
 
 
 class Design(Prediction):
-    """A controller, and the loop that one record predicts for it.
+    """A controller, and the loop that it will give.
 
-    Get one from an estimator's ``design_`` or ``evaluate``, or from `load_design`.
+    Get one from an estimator's ``design_`` or ``evaluate``, from `assess`, or from `load_design`.
+
+    If it is for several plants, the verdict holds for all, and each margin, error and time is the
+    worst among them. `loop` and the responses are those of the first; `per_plant` gives the others.
 
     Attributes
     ----------
@@ -20,9 +28,9 @@ class Design(Prediction):
     params : dict
         The controller's parameters by name.
     loss : float
-        The estimator's loss at these parameters.
+        The estimator's loss at these parameters. It is NaN if nothing was tuned.
     stability : {"stable", "unstable", "undetermined"}
-        Internal stability of the sampled loop, allowing for the record's uncertainty.
+        Internal stability of the sampled loop, allowing for what is not known of the plant.
     stability_reason : str
         Why, and what to do about it.
     warnings : tuple of str
@@ -33,18 +41,73 @@ class Design(Prediction):
         The operating point, in the units of the record.
     gain_range : (float, float) or None
         The plant gains that the design was asked to cover.
-    data, denoised : Experiment or None
-        The record, and the same with the output that the estimated response gives. A design that
-        was loaded from a file has neither.
+    tau : float or None
+        The constant of the derivative's filter in kd·s^mu/(1 + tau·s^mu), in seconds^mu. It is
+        None for a structure of your own.
+    plants : tuple of Plant
+        The plants that the controller is for.
+
+    Examples
+    --------
+    >>> design = fo.IsoIDFRIT("pi", 90, 0.5, dt=0.01).fit("2/(4s + 1)").design_
+    >>> design.stability, round(design.params["kp"], 2), round(design.phase_margin)
+    ('stable', 1.0, 90)
     """
 
-    def summary(self) -> str:
-        """The verdict, warnings, parameters, margins and assumptions, as text."""
-        return summarise(self)
+    def summary(self, full: bool = False) -> str:
+        """The verdict and what to do next, the controller, the plant and the loop, as text.
+
+        Parameters
+        ----------
+        full : bool
+            By default the text fits on one screen. This adds every assumption and figure.
+        """
+        return summarise(self, full)
+
+    def resample(self, dt: float) -> "Design":
+        """The same parameters at another sample time, judged anew with the hold's delay.
+
+        The controller keeps its true integrator. Nothing is tuned, and no warning is issued.
+
+        Parameters
+        ----------
+        dt : float
+            The controller's new sample time in seconds.
+
+        Returns
+        -------
+        Design
+
+        Examples
+        --------
+        >>> design = fo.assess(fo.pid(2, 10), "exp(-s)/(10s + 1)", dt=0.1)
+        >>> design.stability, design.resample(20).stability
+        ('stable', 'unstable')
+        """
+        dt = as_sample_time(dt)
+        if abs(dt / self.dt - 1) < 1e-12:
+            return self
+        loops = close_loops(self._controller_at(dt), self.plants, self._loop.slowest)
+        verdict = judge_all(self.plants, loops, self.gain_range)
+        note = f"The parameters are those for a sample time of {self.dt:g} s, now run at {dt:g} s."
+        design = replace(
+            self,
+            stability=verdict.stability,
+            stability_reason=verdict.reason,
+            assumptions=(*self.assumptions, note),
+            _loops=loops,
+            _horizon=max(round(self._horizon * self.dt / dt), 50),
+        )
+        return replace(design, warnings=(*self.warnings, *_losses(self, design)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the design as JSON, replacing `path` atomically. `load_design` reads it back."""
         write_atomically(path, encode_design(self))
+
+    def _controller_at(self, dt: float) -> Controller:
+        if abs(dt / self.dt - 1) < 1e-12:
+            return self._loop.controller
+        return Controller.sample(self._terms, dt, self.approximation)
 
     def __str__(self) -> str:
         return self.summary()
@@ -55,6 +118,21 @@ class Design(Prediction):
     def __repr__(self) -> str:
         params = ", ".join(f"{name}={value:.5g}" for name, value in self.params.items())
         return f"<Design {self.structure}({params}): {self.stability}>"
+
+
+def _losses(before: Design, after: Design) -> Iterator[str]:
+    """Warnings of what a new sample time has made worse."""
+    remedy = f"Tune again with dt={after.dt:g}."
+    if after.phase_margin < before.phase_margin - 5:
+        yield (
+            f"At a sample time of {after.dt:g} s the phase margin falls from "
+            f"{before.phase_margin:.0f}° to {after.phase_margin:.0f}°. {remedy}"
+        )
+    if after.jitter > max(1.1 * before.jitter, min(map(allowed_jitter, after.plants))):
+        yield (
+            f"At a sample time of {after.dt:g} s noise moves the actuator by {after.jitter:.3g}, "
+            f"where it was {before.jitter:.3g}. {remedy}"
+        )
 
 
 def load_design(path: str | os.PathLike[str]) -> Design:
@@ -74,5 +152,14 @@ def load_design(path: str | os.PathLike[str]) -> Design:
     ------
     ValueError
         If the file is no design, is damaged or edited, or comes from a newer release.
+
+    Examples
+    --------
+    >>> import os, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = os.path.join(folder, "design.json")
+    ...     fo.assess(fo.pid(2, 10), "exp(-s)/(10s + 1)").save(path)
+    ...     fo.load_design(path).params
+    {'kp': 2.0, 'ki': 0.2}
     """
     return Design(**read_design(path))

@@ -52,12 +52,15 @@ class ClosedLoop:
         """Set-point less output."""
         return convolve(self._excited, inverse_return)
 
-    def output(self, controller: Complex) -> Real:
-        return self.setpoint - self.error(self.inverse_return(controller))
+    def output(self, controller: Complex, feedforward: Complex) -> Real:
+        """`feedforward` is what the set-point's path adds to the controller."""
+        inverse_return = self.inverse_return(controller)
+        added = convolve(self.circle.series(feedforward * self._y_on_circle), inverse_return)
+        return self.setpoint - self.error(inverse_return) + convolve(added, self.setpoint)
 
-    def control(self, controller: Complex) -> Real:
+    def control(self, controller: Complex, feedforward: Complex) -> Real:
         error = self.error(self.inverse_return(controller))
-        return self.circle.series(controller * self.circle.values(error))
+        return self.circle.series((controller + feedforward) * self.circle.values(error))
 
     def load_response(self, controller: Complex) -> Real:
         """The output after a unit step added to the plant's input."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
-from fotf_ext.systems import FOTF, Approximation
+from fotf_ext.systems import FOTF, Approximation, Continuous, sampled_response
 
 
 class Powers:
@@ -33,10 +33,13 @@ class Powers:
             self._sum(system.den, system.den_orders, system.den_delays),
         )
 
-    def controller(self, terms: Sequence[FOTF]) -> Complex:
+    def controller(self, terms: Sequence[Continuous]) -> Complex:
         """The sum of `terms` as `sample_controller` realises it."""
         total = np.zeros_like(self.s)
         for term in terms:
+            if not isinstance(term, FOTF):
+                total += sampled_response([term], self.s, self.dt, self._approximation)
+                continue
             lowest = term.den_orders.min()
             numerator = self._sum(term.num, term.num_orders - lowest, term.num_delays)
             total += numerator / self._sum(term.den, term.den_orders - lowest, term.den_delays)

@@ -1,19 +1,24 @@
-"""A controller with everything that the record predicts for it."""
+"""A controller with everything that its plants predict for it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import add
+from typing import Any, Self
 
 import control
 import numpy as np
 
-from fotf_ext._support.arrays import Real
+from fotf_ext._support.arrays import Complex, Real
 from fotf_ext._support.checks import as_number
 from fotf_ext._support.series import Circle
 from fotf_ext.data.experiment import Experiment
+from fotf_ext.design.fictitious_reference import ClosedLoop
+from fotf_ext.design.performance import LoadFigures, StepFigures, load_figures, step_figures
+from fotf_ext.design.pid import StandardForm
 from fotf_ext.design.powers import Powers
 from fotf_ext.design.reference import Reference
 from fotf_ext.design.sampled_loop import SampledLoop
+from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import FOTF, Approximation, SampledSystem, sample_controller
 from fotf_ext.systems.frequency.sampled_margins import Margins
 
@@ -41,12 +46,42 @@ class Prediction:
     u0: float
     y0: float
     gain_range: tuple[float, float] | None
-    data: Experiment | None
-    denoised: Experiment | None
-    _loop: SampledLoop
-    _reference: Reference
+    tau: float | None
+    plants: tuple[Plant, ...]
+    _loops: tuple[SampledLoop, ...]  # one for each plant
+    _reference: Reference | None
     _horizon: int
     _setpoint_terms: tuple[FOTF, ...] = ()  # what the set-point's path adds to the controller
+    _asked: dict[str, Any] = field(default_factory=dict)  # the specification, as it was given
+
+    @property
+    def plant(self) -> Plant:
+        """What is known of the plant. If the design is for several, this is the first."""
+        return self.plants[0]
+
+    @cached_property
+    def per_plant(self) -> tuple[Self, ...]:
+        """The design on each of `plants` alone, for its figures and responses.
+
+        Each keeps the verdict and the warnings of the whole.
+        """
+        if len(self.plants) == 1:
+            return (self,)
+        return tuple(
+            replace(self, plants=(plant,), _loops=(loop,), u0=plant.u0, y0=plant.y0)
+            for plant, loop in zip(self.plants, self._loops, strict=True)
+        )
+
+    @property
+    def data(self) -> Experiment | None:
+        """The record. A design from a model or from a file has none."""
+        return None if self.plant._recorded is None else self.plant._recorded.data
+
+    @cached_property
+    def denoised(self) -> Experiment | None:
+        """The record, with the output that the plant's model gives."""
+        recorded = self.plant._recorded
+        return None if recorded is None else recorded.data.replace(y=recorded.simulated)
 
     @property
     def controller(self) -> SampledSystem:
@@ -69,7 +104,7 @@ class Prediction:
     @cached_property
     def fotf(self) -> FOTF:
         """The exact fractional-order controller."""
-        return reduce(add, self._loop.controller.terms)
+        return reduce(add, self._terms)
 
     @property
     def approximation(self) -> Approximation:
@@ -82,13 +117,13 @@ class Prediction:
         return self._loop.plant.dt
 
     @property
-    def reference(self) -> FOTF:
-        """The open loop that was aimed for."""
-        return self._reference.loop
+    def reference(self) -> FOTF | None:
+        """The reference model: the open loop that was aimed for, if there was one."""
+        return None if self._reference is None else self._reference.loop
 
     @cached_property
     def loop(self) -> control.FrequencyResponseData:
-        """The open loop P·C from the record, for `control.margin` and `control.bode_plot`.
+        """The open loop P·C, for `control.margin` and `control.bode_plot`.
 
         It spans from well below the crossover to the Nyquist frequency, and means nothing outside
         that. Data cannot close a Nyquist contour, so trust `stability` and not a count made on it.
@@ -108,12 +143,13 @@ class Prediction:
     @property
     def gain_margin(self) -> float:
         """The factor on the gain, nearest to 1, that puts the loop on the edge of stability."""
-        return self._margins.gain_margin
+        margins = (loop.margins.gain_margin for loop in self._loops)
+        return min(margins, key=lambda margin: abs(np.log(margin + 1e-300)))
 
     @property
     def peak_sensitivity(self) -> float:
         """The largest value of 1/abs(1 + L)."""
-        return self._margins.peak_sensitivity
+        return max(loop.margins.peak_sensitivity for loop in self._loops)
 
     @property
     def phase_slope(self) -> float:
@@ -123,7 +159,78 @@ class Prediction:
     @property
     def noise_gain(self) -> float:
         """The peak gain from measurement noise to the control signal, abs(C/(1 + L))."""
-        return self._loop.noise_gain
+        return max(loop.noise_gain for loop in self._loops)
+
+    @property
+    def jitter(self) -> float:
+        """The standard deviation by which the record's noise moves the actuator, in its units.
+
+        It is 0 for a model, which has no noise.
+        """
+        pairs = zip(self.plants, self._loops, strict=True)
+        return max(plant._evidence.noise * loop.rms_noise_gain for plant, loop in pairs)
+
+    @property
+    def load_error(self) -> float:
+        """The integrated absolute error (IAE) after a unit step at the plant's input.
+
+        It is in the output's units times seconds, and infinite if the error does not go away.
+        """
+        return self._load.load_error
+
+    @property
+    def recovery_time(self) -> float:
+        """Seconds from a load step until the error stays below 5 % of its peak."""
+        return self._load.recovery_time
+
+    @property
+    def rise_time(self) -> float:
+        """Seconds in which the output goes from 10 to 90 % of a set-point step."""
+        return self._step(1.0).rise_time
+
+    @property
+    def settling_time(self) -> float:
+        """Seconds from a set-point step until the output stays within 2 % of its final value."""
+        return self._step(1.0).settling_time
+
+    @property
+    def overshoot_spread(self) -> float:
+        """Points by which the overshoot varies over `gain_range`, or 0.5 to 1.5 times the gain."""
+        gains = shown_gains(self)
+        steps = np.linspace(gains[0], gains[-1], 5)
+        rows = np.array([[one.overshoot(gain) for gain in steps] for one in self.per_plant])
+        return float(np.ptp(rows, axis=1).max()) if np.isfinite(rows).all() else np.inf
+
+    def standard_form(self) -> dict[str, float]:
+        """The numbers to type into an ordinary PI or PID controller.
+
+        With r the set-point and y the measurement, both as changes from the operating point, the
+        law is u = Kc·(b·r - y + (r - y)/(Ti·s) + Td·s/(1 + Tf·s)·(c·r - y)).
+
+        Returns
+        -------
+        dict
+            ``Kc``, the times ``Ti``, ``Td`` and ``Tf`` in seconds, and the set-point's weights
+            ``b`` and ``c``. Its attribute ``action`` is "reverse" for a positive Kc, as on a
+            heater, and "direct" for a negative one. ``Ti`` is infinite with no integral action.
+
+        Raises
+        ------
+        ValueError
+            If the controller has a fractional order, no proportional gain, or another structure.
+
+        Examples
+        --------
+        >>> form = fo.assess(fo.pid(3, 120), "0.5exp(-10s)/(100s + 1)").standard_form()
+        >>> form["Kc"], form["Ti"], form.action
+        (3.0, 120.0, 'reverse')
+        """
+        if (form := StandardForm.of(self.params, self.tau)) is None:
+            raise ValueError(
+                "only an integer-order PI or PID with a proportional gain has a standard form: "
+                'tune with structure="pi" or structure="pid", or export this controller as code'
+            )
+        return form
 
     def overshoot(self, gain: float = 1.0) -> float:
         """The step response's overshoot in per cent; infinite if the loop is unstable.
@@ -133,10 +240,9 @@ class Prediction:
         Parameters
         ----------
         gain : float
-            A factor on the recorded plant's gain.
+            A factor on the plant's gain.
         """
-        loop = self._at(gain)
-        return loop.overshoot(self._horizon) if loop.is_stable else np.inf
+        return self._step(as_number(gain, "gain")).overshoot
 
     def step_response(
         self, gain: float = 1.0, duration: float | None = None
@@ -146,9 +252,9 @@ class Prediction:
         Parameters
         ----------
         gain : float
-            A factor on the recorded plant's gain.
+            A factor on the plant's gain.
         duration : float, optional
-            In seconds. By default, as long as the loss looked.
+            In seconds. By default, as long as the tuner looked.
         """
         return self._response("output", gain, duration, "Step response")
 
@@ -166,18 +272,51 @@ class Prediction:
 
     def reference_response(self, duration: float | None = None) -> control.TimeResponseData:
         """The step response that was aimed for. See `step_response`."""
+        if self._reference is None:
+            raise ValueError("this design was not tuned to follow a reference model")
         circle = Circle(self._samples(duration), self.dt)
         closed = self._reference.closed(Powers(circle.s, self.dt, self.approximation))
         return self._time_data(np.cumsum(circle.series(closed)), "Reference response")
 
     @property
     def _margins(self) -> Margins:
-        return self._loop.margins
+        """Of the plant with the least phase margin."""
+        return min((loop.margins for loop in self._loops), key=lambda found: found.phase_margin)
+
+    @property
+    def _loop(self) -> SampledLoop:
+        return self._loops[0]
+
+    @property
+    def _terms(self) -> tuple[FOTF, ...]:
+        if not self._loop.controller.terms:
+            raise ValueError(
+                "this controller was given in discrete form, so it has no continuous one and "
+                "no other sample time: assess the continuous controller instead"
+            )
+        return self._loop.controller.terms
+
+    @cached_property
+    def _load(self) -> LoadFigures:
+        return LoadFigures(*np.max([load_figures(loop) for loop in self._loops], axis=0).tolist())
+
+    @cached_property
+    def _steps(self) -> dict[float, StepFigures]:
+        return {}
+
+    def _step(self, gain: float) -> StepFigures:
+        if gain not in self._steps:
+            found = [step_figures(loop.at(gain), self._feedforward_at) for loop in self._loops]
+            self._steps[gain] = StepFigures(*np.max(found, axis=0).tolist())
+        return self._steps[gain]
+
+    def _feedforward_at(self, s: Complex) -> Complex:
+        return Powers(s, self.dt, self.approximation).controller(self._setpoint_terms)
 
     def _frequency_data(self) -> control.FrequencyResponseData:
         loop, traced = self._loop, self._loop.contour[0].imag
-        lowest = np.nanmin([self.crossover, self.crossover * self.gain_margin, np.inf]) / 10
-        lowest = min(lowest, self._reference.crossover / 300)
+        aim = loop.speed if self._reference is None else self._reference.crossover
+        lowest = min(loop.speed * np.clip(loop.margins.gain_margin, 1e-9, 1) / 10, aim / 300)
         highest = 0.9999 * np.pi / self.dt
         omega = np.concatenate([replace(loop, slowest=lowest).grid(100), traced, [highest]])
         omega = np.unique(omega[(omega >= lowest) & (omega <= highest)])
@@ -186,13 +325,9 @@ class Prediction:
         # With a sample time, python-control could not evaluate it at other frequencies.
         return control.frd(loop(1j * omega), omega, dt=None, smooth=True, name="loop")
 
-    def _at(self, gain: float) -> SampledLoop:
-        gain = as_number(gain, "gain")
-        return self._loop if gain == 1 else replace(self._loop, gain=gain)
-
     def _samples(self, duration: float | None) -> int:
         if duration is None:
-            return self._horizon
+            return min(self._horizon, _MOST_SAMPLES)
         samples = round(as_number(duration, "duration") / self.dt) + 1
         if not 2 <= samples <= _MOST_SAMPLES:
             raise ValueError(
@@ -203,9 +338,13 @@ class Prediction:
     def _response(
         self, signal: str, gain: float, duration: float | None, title: str
     ) -> control.TimeResponseData:
-        closed, controller = self._at(gain).simulator(self._samples(duration))
+        u, y = self._loop.plant.step_record(self._samples(duration))
+        closed = ClosedLoop(u, as_number(gain, "gain") * y, self.dt)
+        paths = [self._loop.controller(closed.circle.s)]
+        if signal != "load_response":
+            paths.append(self._feedforward_at(closed.circle.s))
         with np.errstate(all="ignore"):
-            return self._time_data(getattr(closed, signal)(controller), title)
+            return self._time_data(getattr(closed, signal)(*paths), title)
 
     def _time_data(self, values: Real, title: str) -> control.TimeResponseData:
         time = self.dt * np.arange(len(values))
@@ -220,3 +359,8 @@ class Prediction:
             output_labels=[_ENDS[title][1]],
             sysname=self.structure,
         )
+
+
+def shown_gains(design: Prediction) -> list[float]:
+    """The factors on the plant's gain at which a design is shown."""
+    return sorted({1.0, *(design.gain_range or (0.5, 1.5))})

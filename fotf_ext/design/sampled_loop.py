@@ -1,26 +1,26 @@
 """One controller in a loop with one plant response."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
-from fotf_ext.design.fictitious_reference import ClosedLoop
 from fotf_ext.design.powers import Powers
 from fotf_ext.plant.model import Response
+from fotf_ext.plant.models import DiscreteModel
+from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import FOTF, Approximation, SampledSystem, encirclements, sample_controller
 from fotf_ext.systems.frequency.sampled_margins import Margins, frequency_grid, margins_of, trace
 
 # Rounding moves a double integrator's poles by about the square root of the precision.
 _INTEGRATOR_BLUR = 1e-6
-_LONGEST_SIMULATION = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Controller:
-    """The sum of `terms`, approximated and sampled as `system`."""
+    """The sum of `terms`, approximated and sampled as `system`; or `system` alone."""
 
     terms: tuple[FOTF, ...]
     approximation: Approximation
@@ -28,14 +28,18 @@ class Controller:
 
     @classmethod
     def sample(cls, terms: Sequence[FOTF], dt: float, approximation: Approximation) -> "Controller":
-        controller = cls(tuple(terms), approximation, sample_controller(terms, dt, approximation))
-        mixed_signs = any(np.ptp(np.sign(term.den)) for term in terms if len(term.den) < 4)
-        if mixed_signs or (abs(controller.poles) > 1 + _INTEGRATOR_BLUR).any():
+        return cls(
+            tuple(terms), approximation, sample_controller(terms, dt, approximation)
+        ).checked()
+
+    def checked(self) -> "Controller":
+        sums = [term.den for term in self.terms if isinstance(term, FOTF) and len(term.den) < 4]
+        if any(np.ptp(np.sign(den)) for den in sums) or any(abs(self.poles) > 1 + _INTEGRATOR_BLUR):
             raise ValueError(
                 "the controller is unstable by itself, and such controllers are neither tuned nor "
-                "judged: bound its parameters so that its poles stay in the left half-plane"
+                "judged: keep its poles in the left half-plane, with bounds= if it is tuned"
             )
-        return controller
+        return self
 
     @cached_property
     def poles(self) -> Complex:
@@ -51,7 +55,14 @@ class Controller:
 
     def __call__(self, s: Complex) -> Complex:
         with np.errstate(divide="ignore", invalid="ignore"):  # s may be an undamped pole
-            return Powers(s, self.system.dt, self.approximation).controller(self.terms)
+            if self.terms:
+                return Powers(s, self.system.dt, self.approximation).controller(self.terms)
+            return self._factored(s)
+
+    @cached_property
+    def _factored(self) -> DiscreteModel:
+        """Unlike `system`, it can be evaluated next to an integrator's pole."""
+        return DiscreteModel.of(self.system)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +77,10 @@ class SampledLoop:
     def __call__(self, s: Complex) -> Complex:
         return self.gain * self.plant(s) * self.controller(s)
 
+    def at(self, gain: float) -> "SampledLoop":
+        """With this factor on the plant's gain."""
+        return self if gain == self.gain else replace(self, gain=gain)
+
     def grid(self, per_decade: int) -> Real:
         dt = self.plant.dt
         ringing = self.controller.poles[self.controller.poles.imag > 0]
@@ -78,7 +93,7 @@ class SampledLoop:
         with np.errstate(all="ignore"):
             return trace(self, self.grid(40), self.plant.dt, self.plant.delay * self.plant.dt)
 
-    @property
+    @cached_property
     def is_stable(self) -> bool:
         """By the Nyquist count alone, taking the plant's response to be exact."""
         return bool(encirclements(self.contour[1]) + self.plant.unstable_poles == 0)
@@ -94,36 +109,34 @@ class SampledLoop:
         s, values, _ = self.contour
         return float(abs(self.controller(s) / (1 + values)).max())
 
-    def simulator(self, length: int) -> tuple[ClosedLoop, Complex]:
-        """The closed loop over `length` samples, and the controller's values on its circle."""
-        u, y = self.plant.step_record(length)
-        closed = ClosedLoop(u, self.gain * y, self.plant.dt)
-        return closed, self.controller(closed.circle.s)
-
-    def overshoot(self, length: int) -> float:
-        """In per cent of the final value, over `length` samples or as long as the peak may take."""
-        closed, controller = self.simulator(self._long_enough(length))
-        static = self.contour[1][0].real
-        if abs(static) < 1e-9:
-            return np.nan
-        with np.errstate(all="ignore"):
-            return percent_overshoot(closed.output(controller), static / (1 + static))
-
-    def peak_effort(self) -> float:
-        """The largest control signal after a unit step of the set-point."""
-        closed, controller = self.simulator(self._long_enough(1000))
+    @cached_property
+    def rms_noise_gain(self) -> float:
+        """The control signal's standard deviation over that of white noise on the measurement."""
         s, values, _ = self.contour
-        static = abs(self.controller(s[:1])[0] / (1 + values[0]))
-        with np.errstate(all="ignore"):
-            return float(max(abs(closed.control(controller)).max(), static))
+        power = abs(self.controller(s) / (1 + values)) ** 2
+        return float(np.sqrt(np.trapezoid(power, s.imag) * self.plant.dt / np.pi))
 
-    def _long_enough(self, length: int) -> int:
-        periods = 25 / (self.margins.crossover * self.plant.dt) + 3 * self.plant.delay
-        if not np.isfinite(periods):
-            return length
-        return int(min(max(periods, min(length, 20 * periods)), _LONGEST_SIMULATION))
+    @cached_property
+    def speed(self) -> float:
+        """The crossover or, if there is none, where the loop's gain falls away, in rad/s."""
+        if np.isfinite(self.margins.crossover):
+            return self.margins.crossover
+        s, values, _ = self.contour
+        size = np.nan_to_num(abs(values / (1 + values)))
+        if not size.any():
+            return 100 * self.slowest
+        last = s.imag[np.flatnonzero(size >= 0.7 * size.max())[-1]]
+        return float(np.clip(last, self.slowest, 1 / (self.plant.dt * max(self.plant.delay, 1))))
 
 
-def percent_overshoot(step: Real, final: float) -> float:
-    peak = np.max(step / final)
-    return float(100 * max(peak - 1, 0.0)) if np.isfinite(peak) else np.inf
+def close_loops(
+    controller: Controller, plants: Sequence[Plant], slowest: float
+) -> tuple[SampledLoop, ...]:
+    dt = controller.system.dt
+    slowest = min(slowest, 1e-3 / dt)
+    return tuple(SampledLoop(controller, plant._response(dt), slowest) for plant in plants)
+
+
+def allowed_jitter(plant: Plant) -> float:
+    """The standard deviation by which noise may move the actuator: a tenth of the input's span."""
+    return plant._evidence.input_span / 10

@@ -13,13 +13,18 @@ import numpy as np
 from fotf_ext import systems
 from fotf_ext.design.prediction import Prediction
 from fotf_ext.design.reference import Reference
-from fotf_ext.design.sampled_loop import Controller, SampledLoop
-from fotf_ext.plant.cascade import Cascade
-from fotf_ext.systems import FOTF, Approximation, SampledSystem, delay
+from fotf_ext.design.sampled_loop import Controller, close_loops
+from fotf_ext.design.structures import BUILT_IN
+from fotf_ext.design.verdict import STABLE, UNDETERMINED
+from fotf_ext.plant import fitted, sources  # noqa: F401  (their models enter Model.kinds)
+from fotf_ext.plant.plant import Plant
+from fotf_ext.systems import FOTF, Approximation, Continuous, SampledSystem, delay, formula
 
-FORMAT, VERSION = "fotf_ext design", 1
+FORMAT, VERSION = "fotf_ext design", 2
 _LARGEST_FILE = 50_000_000
-_PLAIN = ("structure", "params", "stability", "stability_reason", "u0", "y0")
+_PLAIN = ("structure", "params", "stability", "stability_reason", "u0", "y0", "tau")
+# Version 1 kept no uncertainty. This relative error of the plant stands in for it.
+_UNKNOWN_ERROR = 0.5
 
 Json = dict[str, Any]
 
@@ -41,13 +46,13 @@ def read_design(path: str | os.PathLike[str]) -> Json:
             "reads: upgrade fotf_ext"
         )
     damaged = f"{path} is damaged or was edited"
-    if version != VERSION or document.pop("sha256", None) != _checksum(document):
+    if version not in range(1, VERSION + 1) or document.pop("sha256", None) != _checksum(document):
         raise ValueError(
             f"{damaged}: its version or checksum does not match. Restore it, or tune and save "
             "again; evaluate(params) makes a design with other parameters"
         )
     try:
-        return _decode(document)
+        return _decode(_from_version_1(document) if version == 1 else document)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{damaged}: {error!r:.200}") from None
 
@@ -76,7 +81,7 @@ def _encode(design: Prediction) -> Json:
     loop, reference, matrices = design._loop, design._reference, design.controller.to_ss()
     return {
         **{name: getattr(design, name) for name in _PLAIN},
-        "loss": design.loss if np.isfinite(design.loss) else None,
+        "loss": design.loss if np.isfinite(design.loss) else str(design.loss),
         "warnings": design.warnings,
         "assumptions": design.assumptions,
         "gain_range": design.gain_range,
@@ -86,20 +91,23 @@ def _encode(design: Prediction) -> Json:
             **asdict(design.approximation),
         },
         "terms": [_encode_fotf(term) for term in loop.controller.terms],
+        "setpoint_terms": [_encode_fotf(term) for term in design._setpoint_terms],
         "controller": {name: getattr(matrices, name).tolist() for name in "ABCD"},
-        "reference": {
+        "reference": reference
+        and {
             "loop": _encode_fotf(reference.loop),
             "phase_margin": reference.phase_margin,
             "crossover": reference.crossover,
         },
-        "plant": {name: getattr(loop.plant, name) for name in ("sections", "weights", "delay")},
+        "asked": design._asked,
+        "plants": [plant._encode() for plant in design.plants],
         "horizon": design._horizon,
         "lowest_frequency": loop.slowest,
     }
 
 
 def _decode(content: Json) -> Json:
-    dt, plant, reference = content["dt"], content["plant"], content["reference"]
+    dt, reference = content["dt"], content["reference"]
     states = len(content["controller"]["A"])
     shapes = {"A": (states, states), "B": (states, 1), "C": (1, states), "D": (1, 1)}
     matrices = [np.reshape(content["controller"][name], shape) for name, shape in shapes.items()]
@@ -108,25 +116,58 @@ def _decode(content: Json) -> Json:
         _decode_approximation(content["approximation"]),
         SampledSystem(control.ss(*matrices, dt, remove_useless_states=False)),
     )
-    sections = tuple(map(tuple, plant["sections"]))
-    response = Cascade(sections, tuple(plant["weights"]), plant["delay"], dt)
+    plants = tuple(map(Plant._decode, content["plants"]))
     return dict(
         **{name: content[name] for name in _PLAIN},
-        loss=np.inf if content["loss"] is None else content["loss"],
+        loss=float(content["loss"]),
         warnings=tuple(content["warnings"]),
         assumptions=tuple(content["assumptions"]),
         gain_range=content["gain_range"] and tuple(content["gain_range"]),
-        data=None,
-        denoised=None,
-        _loop=SampledLoop(controller, response, content["lowest_frequency"]),
-        _reference=Reference(
+        plants=plants,
+        _loops=close_loops(controller, plants, content["lowest_frequency"]),
+        _setpoint_terms=tuple(map(_decode_fotf, content["setpoint_terms"])),
+        _asked=content["asked"],
+        _reference=reference
+        and Reference(
             _decode_fotf(reference["loop"]), reference["phase_margin"], reference["crossover"]
         ),
         _horizon=int(content["horizon"]),
     )
 
 
-def _encode_fotf(system: FOTF) -> Json:
+def _from_version_1(content: Json) -> Json:
+    dt, stability, terms = content["dt"], content["stability"], content["terms"]
+    reason = f"the design was saved as {stability}, and its file cannot show more. Tune again"
+    evidence = {
+        "source": "saved design",
+        "dt": dt,
+        "band": [0.0, np.pi / dt],
+        "duration": content["horizon"] * dt,
+        "exact": False,
+        "misfit": _UNKNOWN_ERROR,
+        "unreliable": [reason] * (stability == UNDETERMINED),
+        "doubts": [reason] * (stability != STABLE),
+        "provisos": ["the file kept no uncertainty, so the plant is taken to be within 50 %"],
+    }
+    plant = {
+        "models": [
+            {"kind": "fitted", "dt": dt, "penalty": 0, "bands": [], "spread": []} | content["plant"]
+        ],
+        "evidence": evidence,
+        **{name: content[name] for name in ("u0", "y0")},
+        **{name: [] for name in ("warnings", "assumptions")},
+    }
+    tau = dt if set(content["params"]) == set(BUILT_IN.get(content["structure"], ())) else None
+    if tau and content["params"].get("kd"):
+        den = sorted(terms[-1]["den"], key=lambda row: row[1])
+        tau = den[1][0] / den[0][0] if len(den) > 1 else 0.0
+    added: Json = {"tau": tau, "plants": [plant], "setpoint_terms": [], "asked": {}}
+    return {**content, **added, "loss": "inf" if content["loss"] is None else content["loss"]}
+
+
+def _encode_fotf(system: Continuous) -> Json:
+    if not isinstance(system, FOTF):
+        return {"formula": formula(system)}
     return {
         "num": np.column_stack([system.num, system.num_orders, system.num_delays]).tolist(),
         "den": np.column_stack([system.den, system.den_orders, system.den_delays]).tolist(),
@@ -134,6 +175,8 @@ def _encode_fotf(system: FOTF) -> Json:
 
 
 def _decode_fotf(content: Json) -> FOTF:
+    if "formula" in content:
+        return systems.fotf(content["formula"])
     num, den = (np.reshape(content[side], (-1, 3)) for side in ("num", "den"))
     if not len(num):
         return FOTF([0], [0], [1], [0])

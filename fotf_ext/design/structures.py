@@ -11,7 +11,7 @@ import numpy as np
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext._support.checks import shown
 from fotf_ext.design.powers import Powers
-from fotf_ext.systems import FOTF, fotf
+from fotf_ext.systems import FOTF, Continuous, dead_time, fotf
 
 Params = Mapping[str, float]
 Batch = Mapping[str, Real]  # one value of each parameter for each candidate
@@ -33,6 +33,7 @@ class Structure(ABC):
     name: str
     names: tuple[str, ...]
     gains: tuple[str, ...] = ()
+    tau: float | None = None
 
     @abstractmethod
     def terms(self, params: Params) -> list[FOTF]:
@@ -53,10 +54,14 @@ class Structure(ABC):
 
 
 class Pid(Structure):
-    """kp + ki/s^lam + kd·s^mu/(1 + tau·s^mu), or the part of it that `name` has."""
+    """kp + ki/s^lam + kd·s^mu/(1 + tau·s^mu), or the part of it that `name` has.
 
-    def __init__(self, name: str, tau: float) -> None:
-        self.name, self.names, self.tau = name, BUILT_IN[name], tau
+    If `tau` is None, it is one more parameter.
+    """
+
+    def __init__(self, name: str, tau: float | None) -> None:
+        self.name, self.tau = name, tau
+        self.names = BUILT_IN[name] + ("tau",) * (tau is None)
         self.gains = tuple(name for name in self.names if name.startswith("k"))
 
     def terms(self, params: Params) -> list[FOTF]:
@@ -65,8 +70,14 @@ class Pid(Structure):
             terms.append(FOTF([params["ki"]], [0], [1], [params.get("lam", 1)]))
         if params.get("kd"):
             mu = params.get("mu", 1)
-            terms.append(FOTF([params["kd"]], [mu], [self.tau, 1], [mu, 0]))
+            terms.append(FOTF([params["kd"]], [mu], [params.get("tau", self.tau), 1], [mu, 0]))
         return terms
+
+    def setpoint_terms(self, params: Params) -> list[FOTF]:
+        """What the set-point's weights, b on kp and c on kd, add to the controller."""
+        b, c = params.get("b", 1), params.get("c", 1)
+        added = {"kp": (b - 1) * params["kp"], "ki": 0, "kd": (c - 1) * params.get("kd", 0)}
+        return [term for term in self.terms({**params, **added}) if term.num.any()]
 
     def responses(self, batch: Batch, powers: Powers) -> Complex:
         units = self.unit_responses(batch, powers)
@@ -80,10 +91,11 @@ class Pid(Structure):
         lam = batch.get("lam", whole) if "ki" in self.names else np.empty(0)
         mu = batch.get("mu", whole) if "kd" in self.names else np.empty(0)
         integral, derivative = np.split(powers(np.concatenate([-lam, mu])), [len(lam)])
+        tau = batch["tau"][:, None] if self.tau is None else self.tau
         units = {
             "kp": np.ones((1, len(powers.s)), dtype=complex),
             "ki": integral,
-            "kd": derivative / (1 + self.tau * derivative),
+            "kd": derivative / (1 + tau * derivative),
         }
         return {gain: units[gain] for gain in self.gains}
 
@@ -94,28 +106,42 @@ class Custom(Structure):
     def __init__(self, function: StructureFunction, names: tuple[str, ...]) -> None:
         self.name = getattr(function, "__name__", "custom")
         self.names, self._function = names, function
+        self._recent: dict[tuple[float, ...], list[FOTF]] = {}
         try:
             inspect.signature(function).bind(**dict.fromkeys(names))
         except TypeError as error:
             raise ValueError(
-                f"bounds must give a range for each parameter of {self.name}(): {error}"
+                f"bounds= must give a range for each parameter of {self.name}(): {error}"
             ) from None
         if not names:
-            raise ValueError(f"bounds must name the parameters of {self.name}() and their ranges")
+            raise ValueError(f"bounds= must name the parameters of {self.name}() and their ranges")
 
     def terms(self, params: Params) -> list[FOTF]:
+        """A call takes milliseconds, and the loss and the limits ask for the same candidates."""
+        key = tuple(params[name] for name in self.names)
+        if key not in self._recent:
+            if len(self._recent) > 200:
+                self._recent.clear()
+            self._recent[key] = self._call(dict(zip(self.names, key, strict=True)))
+        return self._recent[key]
+
+    def _call(self, params: Params) -> list[FOTF]:
         value = self._function(**params)
         try:
-            controller = value if isinstance(value, FOTF) else fotf(value)
+            controller = value if isinstance(value, Continuous) else fotf(value)
         except (TypeError, ValueError):
             raise ValueError(f"{self.name}() must return an FOTF, not {shown(value)}") from None
-        if controller.num_delays.any() or controller.den_delays.any():
+        delayed = (
+            isinstance(controller, FOTF)
+            and np.r_[controller.num_delays, controller.den_delays].any()
+        )
+        if delayed or dead_time(controller):
             raise ValueError(f"{self.name}() returns a controller with a delay, which is not tuned")
         return [controller]
 
 
 def make_structure(structure: object, bounded: tuple[str, ...], tau: float) -> Structure:
-    if callable(structure) and not isinstance(structure, FOTF):
+    if callable(structure) and not isinstance(structure, Continuous):
         return Custom(structure, bounded)
     name = structure.lower().replace("-", "") if isinstance(structure, str) else None
     if name not in BUILT_IN:

@@ -40,6 +40,23 @@ class _Finding:
     resolved: bool
 
 
+def judge_all(
+    plants: Sequence[Plant], loops: Sequence[SampledLoop], gain_range: tuple[float, float] | None
+) -> Verdict:
+    """The worst verdict over several plants, and over a range of factors on their gain."""
+    gains = np.geomspace(*gain_range, 4).tolist() if gain_range else []
+    verdicts = [judge_over(*pair, gains) for pair in zip(plants, loops, strict=True)]
+    if len(verdicts) == 1:
+        return verdicts[0]
+    worst = max(verdicts, key=lambda v: (STABLE, UNDETERMINED, UNSTABLE).index(v.stability))
+    reasons = (
+        f"for plant {number}, {verdict.reason}"
+        for number, verdict in enumerate(verdicts, 1)
+        if verdict.stability == worst.stability
+    )
+    return Verdict(worst.stability, "; ".join(reasons))
+
+
 def judge_over(plant: Plant, loop: SampledLoop, gains: Sequence[float]) -> Verdict:
     """The worst verdict at the plant's own gain and at `gains` times it."""
     worst = judge(plant, loop)
@@ -74,7 +91,7 @@ def judge(plant: Plant, loop: SampledLoop) -> Verdict:
     loops = [loop, *(replace(loop, plant=response) for response in responses[1:])]
     findings = [_examine(plant, *pair) for pair in zip(models, loops, strict=True)]
     penalties = np.array([model.penalty for model in models])
-    if doubt := _doubt_about_record(plant, loop):
+    if doubt := _doubt_about_record(plant, loop) or _doubt_about_band(plant, loop):
         return Verdict(UNDETERMINED, doubt)
 
     best = findings[0]
@@ -91,6 +108,12 @@ def judge(plant: Plant, loop: SampledLoop) -> Verdict:
     closest, clearance = findings[weakest], clearances[weakest]
     if clearance < CERTAIN:
         leaning = "probably unstable: " if best.unstable_poles else ""
+        if plant._evidence.source != "record":
+            return Verdict(
+                UNDETERMINED,
+                f"{leaning}near {closest.frequency:.3g} rad/s the Nyquist curve passes too close "
+                "to -1 for what is known of the plant. Lower the controller's gain there",
+            )
         return Verdict(
             UNDETERMINED,
             f"{leaning}near {closest.frequency:.3g} rad/s the record cannot tell on which side of "
@@ -99,6 +122,8 @@ def judge(plant: Plant, loop: SampledLoop) -> Verdict:
         )
     if doubt := _doubt_about_loop(plant, loop, all(f.resolved for f in findings)):
         return Verdict(UNDETERMINED, doubt)
+    if plant._evidence.source != "record":
+        return Verdict(STABLE, "the Nyquist curve gives the closed loop no unstable pole")
     distance = "over 99" if clearance > 99 else f"{clearance:.0f}"
     return Verdict(
         STABLE,
@@ -125,6 +150,26 @@ def _doubt_about_record(plant: Plant, loop: SampledLoop) -> str | None:
             "the record does not show that the plant's static gain differs from zero, which an "
             "integrating controller relies on. Record a step until the output settles"
         )
+    return None
+
+
+def _doubt_about_band(plant: Plant, loop: SampledLoop) -> str | None:
+    """A record's models carry their own error beyond its band. Other sources say nothing there."""
+    (low, high), nyquist = plant._evidence.band, np.pi / loop.plant.dt
+    if plant._evidence.source == "record":
+        return None
+    if low and not (low < nyquist and abs(loop(np.array([1j * low]))[0]) > 1.5):
+        return (
+            f"the loop relies on the plant's response below {low:.3g} rad/s, where the data "
+            "begin. Measure at lower frequencies, or ask for a higher crossover="
+        )
+    if high < 0.99 * nyquist:
+        s = 1j * np.geomspace(high, 0.999 * nyquist, 60)
+        if loop.gain * loop.plant.size(s[:1])[0] * abs(loop.controller(s)).max() >= 1:
+            return (
+                f"the loop relies on the plant's response above {high:.3g} rad/s, which is not "
+                "known. Measure at higher frequencies, or lower the gain there with max_noise_gain="
+            )
     return None
 
 
@@ -155,7 +200,7 @@ def _examine(plant: Plant, model: Model, loop: SampledLoop) -> _Finding:
         blur = (1e-4 + plant._evidence.misfit / CERTAIN) * values
         deviations = np.vstack([deviations, blur, 1j * blur])
         # A high gain makes up for what is unknown of slow drift: judge 1/L there, not L.
-        slow = s.imag < _SEEN / plant._evidence.duration
+        slow = s.imag < max(_SEEN / plant._evidence.duration, plant._evidence.band[0])
         deviations[:, slow] /= np.maximum(abs(values[slow]), 1.0)
         clearances = np.nan_to_num(_clearances(1 + values, deviations))
         # Where the loop's gain is surely below 1, no error of the phase can matter.

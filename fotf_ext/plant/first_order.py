@@ -21,7 +21,7 @@ class FirstOrder(NamedTuple):
 
 def first_order_equivalent(model: Model, dt: float | None) -> FirstOrder:
     """By the two-point method, on the step response or, if that is a ramp, on its slope."""
-    response = model.sampled(dt or 1.0)
+    response = model.sampled(dt or model.time_scale)
     growth = response.poles.real.max(initial=0.0) if response.unstable_poles else 0.0
     kind = "unstable" if growth else "integrating" if response.integrates else "stable"
     gain, order = _low_frequency_gain(response)

@@ -1,14 +1,21 @@
-"""Measured frequency responses: checking them, and reading a slope through their noise."""
+"""Measured frequency responses: checking them, and reading a model or a slope from them."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import control as ct
 import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from fotf_ext._support.arrays import Complex, Real
-from fotf_ext.systems import require_siso
+from fotf_ext.plant.model import Json
+from fotf_ext.plant.models import ContinuousModel
+from fotf_ext.plant.vector_fitting import vector_fit
+from fotf_ext.systems import fotf, require_siso
 
 MIN_FREQUENCIES = 4
+_MOST_FITTED = 400
 _NEAREST = 6  # points of the narrowest fit, which interpolates
 _AGREEMENT = 1.8  # standard errors
 _VAGUE = 0.04  # a standard error of the slope that doubles this, lest chance end the widening
@@ -20,6 +27,83 @@ class Local(NamedTuple):
     value: complex
     slope: float  # of the phase, in radians for a factor of e in frequency
     slope_error: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class FrequencyModel(ContinuousModel, saved_as="frequency data"):
+    """A model of the data `values` at `omega`. It is as uncertain as it is far from them."""
+
+    omega: Real
+    values: Complex
+
+    @classmethod
+    def of(cls, data: ct.FrequencyResponseData) -> "FrequencyModel":
+        omega, values = checked_points(data)
+        if data.dt and data.dt is not True:  # such data include the hold
+            omega, values = (x[omega * data.dt <= np.pi] for x in (omega, values))
+            values = values * 1j * omega * data.dt / -np.expm1(-1j * omega * data.dt)
+        count = _clear_of_noise(values)
+        used = np.unique(np.geomspace(1, count, _MOST_FITTED).round().astype(int)) - 1
+        used = np.union1d(used, np.linspace(0, count - 1, _MOST_FITTED).astype(int))
+        sign, slope = low_frequency_asymptote(omega, values)[:2]
+        delay = _delay_guess(omega[used], values[used])
+        system = vector_fit(omega[used], values[used], delay, max(int(0.1 - slope), 0), sign)
+        return cls(system, omega, values)
+
+    @property
+    def band(self) -> tuple[float, float]:
+        return float(self.omega[0]), float(self.omega[-1])
+
+    @cached_property
+    def misfit(self) -> Real:
+        """The relative error at each frequency."""
+        return abs(self.values / self.system(1j * self.omega) - 1)
+
+    def errors(self, s: Complex) -> Complex:
+        # Widened, so that a frequency grid cannot step over a resonance that the model missed.
+        spread = np.sqrt(uniform_filter1d(self.misfit**2, 5).clip(0) / 2)
+        steps = np.log(self.omega[-1] / self.omega[0]) / 0.08
+        spread = maximum_filter1d(spread, int(len(spread) / steps) | 1)
+        return np.outer([1, 1j], np.interp(s.imag, self.omega, spread))
+
+    def encode(self) -> Json:
+        points = np.column_stack([self.omega, self.values.real, self.values.imag])
+        return {**super().encode(), "points": points.tolist()}
+
+    @classmethod
+    def decode(cls, content: Json) -> "FrequencyModel":
+        omega, real, imaginary = np.transpose(content["points"])
+        return cls(fotf(content["formula"]), omega, real + 1j * imaginary)
+
+
+def low_frequency_asymptote(omega: Real, values: Complex) -> tuple[int, float, Real]:
+    """For a response that starts as K·s^n: the sign of K, n, and the phase without that sign."""
+    logs = continuous_log(values)
+    first = max(3, int(np.searchsorted(omega, 2 * omega[0])))
+    slope = np.polyfit(np.log(omega[:first] / omega[0]), logs.real[:first], 1)[0]
+    half_turns = round((logs.imag[:first].mean() - slope * np.pi / 2) / np.pi)
+    return (-1) ** (half_turns % 2), float(slope), logs.imag - half_turns * np.pi
+
+
+def _clear_of_noise(values: Complex) -> int:
+    """How many points come before the gain sinks into the noise, or into rounding."""
+    size = np.log(abs(values))
+    rough = median_filter(abs(np.diff(size, 2)), 11, mode="mirror") > 0.6
+    clear = np.flatnonzero(~rough & (size[2:] > np.median(size) - 14))
+    return int(clear[-1]) + 3 if len(clear) > 8 else len(values)
+
+
+def _delay_guess(omega: Real, values: Complex) -> float:
+    """From the phase at the top, where a dead time may turn it by over 180° between points."""
+    steps, turns = np.diff(omega), np.angle(values[1:] / values[:-1])
+    for k in range(3, len(turns)):
+        recent = slice(max(k - 7, 0), k)
+        expected = np.median(turns[recent] / steps[recent]) * steps[k]
+        turns[k] += 2 * np.pi * round((expected - turns[k]) / (2 * np.pi))
+    top = slice(min(int(np.searchsorted(omega, omega[-1] / 4)), len(omega) - 4), None)
+    x, phase = omega[top] / omega[-1], np.cumsum(np.append(0.0, turns))[top]
+    slope = np.linalg.lstsq(np.column_stack([x, np.ones_like(x), 1 / x]), phase)[0][0]
+    return max(float(-slope / omega[-1]), 0.0)
 
 
 def checked_points(data: ct.FrequencyResponseData) -> tuple[Real, Complex]:

@@ -9,6 +9,7 @@ from scipy.linalg import expm
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.plant.cascade import Cascade
+from fotf_ext.plant.model import Response
 from fotf_ext.plant.sections import from_gaps, gaps_of, in_difference_powers, mirrored
 from fotf_ext.systems import FOTF
 
@@ -35,9 +36,14 @@ class Rational:
 
 def continuous_twin(cascade: Cascade) -> Rational:
     """By matching poles and zeros. The delay makes up the lag at low frequency, less the hold's."""
-    dt = cascade.dt
-    poles = _rates(np.array(gaps_of(cascade.sections)), _FASTEST_POLE) / dt
-    zeros = _rates(_zero_gaps(cascade), _FASTEST_ZERO) / dt
+    gaps = np.array(gaps_of(cascade.sections))
+    return matched(_zero_gaps(cascade), gaps, replace(cascade, delay=0.0), cascade.delay)
+
+
+def matched(zero_gaps: Complex, gaps: Complex, undelayed: Response, samples: float) -> Rational:
+    """`continuous_twin` of a response with these roots z, as 1 - z, behind a delay of `samples`."""
+    dt = undelayed.dt
+    poles, zeros = _rates(gaps, _FASTEST_POLE) / dt, _rates(zero_gaps, _FASTEST_ZERO) / dt
     # Only a zero that is slow beside the sample time can make the output jump.
     sizes = np.sort(abs(zeros))
     most = len(poles) - bool(0 < len(poles) <= len(zeros) and sizes[len(poles) - 1] * dt > 0.3)
@@ -45,10 +51,10 @@ def continuous_twin(cascade: Cascade) -> Rational:
         zeros = zeros[abs(zeros) < sizes[most] * (1 - 1e-9)]
     s = np.array([0.004j, 0.008j]) / dt
     shape = np.prod(s[:, None] - zeros, axis=1) / np.prod(s[:, None] - poles, axis=1)
-    rest = replace(cascade, delay=0.0)(s) / shape
+    rest = undelayed(s) / shape
     lag = -np.angle(rest[1] / rest[0]) / s[0].imag
     gain = (rest[0] * np.exp(s[0] * lag)).real
-    delay = lag + (cascade.delay - 0.5) * dt
+    delay = lag + (samples - 0.5) * dt
     return Rational(zeros, poles, float(gain), float(delay) if delay > 1e-3 * dt else 0.0)
 
 

@@ -70,6 +70,11 @@ class Model(ABC):
     kinds: ClassVar[dict[str, type["Model"]]] = {}
     penalty: float = 0.0
 
+    @property
+    def time_scale(self) -> float:
+        """A sample time in seconds that suits the model, for a plant that has none of its own."""
+        return 1.0
+
     def __init_subclass__(cls, saved_as: str = "") -> None:
         """A subclass gives the name that stands for it in a saved design."""
         if saved_as:

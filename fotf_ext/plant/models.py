@@ -1,197 +1,189 @@
-"""What a design needs to know of a plant, be it a model or measured data."""
+"""A user's own model of the plant, continuous or discrete. It is taken as exact."""
 
-from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
-import control as ct
 import numpy as np
 
-from fotf_ext._support.arrays import Complex, Real
-from fotf_ext._support.checks import shown
-from fotf_ext.plant.frequency_data import Local, checked_points, continuous_log, local_fit
-from fotf_ext.systems import FOTF, SampledSystem, fotf, require_siso
+from fotf_ext._support.arrays import Complex
+from fotf_ext.plant.aliasing import Aliased, Evaluated
+from fotf_ext.plant.hold import Rational, matched, zero_order_hold
+from fotf_ext.plant.model import Json, Model, Response
+from fotf_ext.systems import FOTF, Continuous, SampledSystem, dead_time, delay, formula, fotf
 
-_STEP = 1e-5  # in log ω, for a model's phase slope
-_GRID = np.geomspace(1e-4, 1e4, 801)  # in crossovers
-_INDENT = 1e-6  # Nyquist's contour passes this share of ω to the right of the axis
-_NEAR = 1 + np.outer([-1, 1], np.geomspace(_INDENT / 3, 0.1, 36)).ravel()
-
-
-class Plant(ABC):
-    """`band` is where the response is known, in rad/s. `unstable_poles` is None if unknown."""
-
-    band: tuple[float, float] = (0.0, np.inf)
-    unstable_poles: int | None = 0
-
-    @abstractmethod
-    def local(self, omega: float) -> Local:
-        """The response and its phase slope at `omega`."""
-
-    @abstractmethod
-    def around(self, crossover: float) -> tuple[Real, Complex]:
-        """Frequencies, from far below to far above `crossover`, and the response there."""
-
-    def confirms(self, controller: FOTF) -> bool:
-        """Whether a loop that passes Nyquist's criterion on the grid is stable."""
-        return True
+_MOST_EXACT_POLES = 12
+# A pole with less damping than this is on the imaginary axis but for rounding.
+_UNDAMPED = 1e-7
 
 
-class Model(Plant):
-    """A plant that can be evaluated anywhere in its band."""
+@dataclass(frozen=True, eq=False)
+class ContinuousModel(Model, saved_as="continuous"):
+    system: Continuous
 
-    _resonances: Real  # frequencies near which a plain grid is too coarse
-
-    @abstractmethod
-    def response(self, s: Complex) -> Complex:
-        """The value at points of the s-plane."""
-
-    def local(self, omega: float) -> Local:
-        below, value, above = self.response(1j * omega * np.exp([-_STEP, 0, _STEP]))
-        if not 1e-2 * abs(below) < abs(value) < 1e2 * abs(below):
+    def sampled(self, dt: float) -> Response:
+        fast, faster = abs(self._evaluate(np.array([1e7, 1e8], dtype=complex) / dt))
+        if faster > 1.01 * fast:
             raise ValueError(
-                f"the plant has a pole or a zero at the crossover, {omega:g} rad/s, so it has no "
-                "phase there: choose another crossover"
+                "the plant's gain grows without end at high frequency, which no real plant's "
+                "does: add its lag to the model"
             )
-        return Local(complex(value), float(np.angle(above / below) / (2 * _STEP)))
+        if self.poles.real.max(initial=0.0) * dt > 10:
+            raise ValueError(
+                f"the plant runs away within one sample of {dt:g} s: use a shorter dt="
+            )
+        lag, system = dead_time(self.system), self._undelayed
+        if not _is_rational(system):
+            return Aliased(self._evaluate, lag, self.poles, dt)
+        gain = system.num[system.num_orders.argmax()] / system.den[system.den_orders.argmax()]
+        return zero_order_hold(Rational(system.zeros(), self.poles, gain, lag), dt)
 
-    def around(self, crossover: float) -> tuple[Real, Complex]:
-        omega = np.union1d(self._grid(crossover), np.outer(self._resonances, _NEAR))
-        omega = omega[(omega > 0) & (omega <= self.band[1])]
-        values = self.response((_INDENT + 1j) * omega)
-        known = np.isfinite(values) & (values != 0)
-        return omega[known], values[known]
+    @property
+    def time_scale(self) -> float:
+        if (growth := self.poles.real.max(initial=0.0)) > 0:
+            return float(0.01 / growth)
+        lags = 1 / abs(self.poles[self.poles != 0])
+        return float(lags.sum() + dead_time(self.system)) / 300 or 1.0
 
-    @abstractmethod
-    def _grid(self, crossover: float) -> Real:
-        """Frequencies that reach the plant's asymptotes."""
+    def to_fotf(self) -> Continuous:
+        return self.system
 
+    def encode(self) -> Json:
+        return {"formula": formula(self.system)}
 
-class Continuous(Model):
-    """An `FOTF`, whose loop's stability is known exactly."""
+    @classmethod
+    def decode(cls, content: Json) -> "ContinuousModel":
+        return cls(fotf(content["formula"]))
 
-    def __init__(self, system: FOTF) -> None:
-        if not system.num.any():
-            raise ValueError("the plant is zero, so no controller can act on it")
-        self._system = system
-        self._corners = np.r_[
-            _corners(system.num, system.num_orders), _corners(system.den, system.den_orders)
-        ]
-        self._resonances, self.unstable_poles = np.zeros(0), None
-        if not system.den_delays.any():
-            poles = system.poles()
-            self._resonances = poles.imag[poles.imag > 5 * abs(poles.real)]
-            self.unstable_poles = int(np.sum(poles.real > _INDENT * abs(poles)))
+    @cached_property
+    def _undelayed(self) -> Continuous:
+        if (lag := dead_time(self.system)) < 0:
+            raise ValueError("the plant's dead time is negative: check the sign in exp(-L*s)")
+        return self.system / delay(lag) if lag else self.system
 
-    def response(self, s: Complex) -> Complex:
-        return self._system(s, warn_infinite=False)
+    def _evaluate(self, s: Complex) -> Complex:
+        with np.errstate(all="ignore"):
+            return np.atleast_1d(self._undelayed(s, warn_infinite=False))
 
-    def _grid(self, crossover: float) -> Real:
-        grid = crossover * _GRID
-        corners = np.clip(self._corners, grid[0] / 1e6, grid[-1] * 1e6)
-        below = np.geomspace(np.min(corners / 100, initial=grid[0]), grid[0], 60)
-        above = np.geomspace(grid[-1], np.max(corners * 100, initial=grid[-1]), 60)
-        return np.r_[below[below < 0.98 * grid[0]], grid, above[above > 1.02 * grid[-1]]]
-
-    def confirms(self, controller: FOTF) -> bool:
-        if controller.den_orders[-1] > 0 and self._system.num_orders.min() > 0:
-            return False  # the plant's zero at the origin would hide a drifting integrator
+    @cached_property
+    def poles(self) -> Complex:
         try:
-            return bool((controller * self._system).feedback().is_stable())
-        except ValueError:  # such as a neutral loop, whose gain levels off behind a dead time
-            return self._grid_suffices(controller)
+            poles = np.asarray(self.system.poles(), dtype=complex)
+        except ValueError:  # there are infinitely many
+            self._require_no_unstable_pole()
+            return np.empty(0, dtype=complex)
+        return _damped(poles)
 
-    def _grid_suffices(self, controller: FOTF) -> bool:
-        """Whether the loop's gain is below 1 wherever the dead time outruns the grid."""
-        delay = self._system.num_delays.max()
-        if self.unstable_poles is None or not delay:
-            return False
-        omega, values = self.around(1 / delay)
-        return bool((abs(controller(1j * omega) * values)[omega * delay > 10] < 1).all())
-
-
-def _corners(coefficients: Real, orders: Real) -> Real:
-    """The frequencies at which neighbouring terms of a sum are of one size."""
-    gaps = np.diff(orders)
-    logs = -np.diff(np.log(abs(coefficients)))[gaps != 0] / gaps[gaps != 0]
-    return np.exp(np.clip(logs, -300, 300))
+    def _require_no_unstable_pole(self) -> None:
+        """A very weak feedback moves an integrator's pole to the left, and leaves the others."""
+        system = self.system
+        if np.isinf(system.dcgain()):
+            system = (system / system(1e-7).real).feedback()
+        if not system.is_stable():
+            raise ValueError(
+                "the plant is unstable and its poles cannot be listed, so no loop around it can "
+                "be judged: give a rational approximation of it"
+            )
 
 
-class Discrete(Model):
-    """A sampled plant, for a controller that is sampled so as to keep its response."""
+@dataclass(frozen=True, eq=False)
+class DiscreteModel(Model, Evaluated, saved_as="discrete"):
+    """gain·Π(1 − zero/z)/Π(1 − pole/z), behind `delay` samples. It is its own response.
 
-    def __init__(self, system: Any) -> None:
+    A root is kept as its gap 1 − root. At another sample time, the poles and zeros are matched.
+    """
+
+    zero_gaps: Complex
+    gaps: Complex
+    gain: float
+    delay: float
+    dt: float
+
+    @classmethod
+    def of(cls, system: Any) -> "DiscreteModel":
+        """From a discrete python-control system or a `SampledSystem`."""
         if system.dt is True:
             raise ValueError("the plant is discrete with no sample time: give it its dt in seconds")
-        self._system, self.band = system, (0.0, np.pi / system.dt)
-        poles = np.asarray(system.poles(), complex)
-        # Rounding scatters a repeated pole at z = 1.
-        poles = np.log(poles[(abs(poles) > 0.5) & (abs(poles - 1) > 1e-6)]) / system.dt
-        self._resonances = poles.imag[poles.imag > 5 * abs(poles.real)]
-        self.unstable_poles = int(np.sum(poles.real > _INDENT * abs(poles)))
+        sampled, dt = SampledSystem(system), float(system.dt)
+        zeros, poles = sampled.zeros(), sampled.poles()
+        form = cls(_gaps(zeros), _gaps(poles), 1.0, len(poles) - len(zeros), dt)
+        s = (min(0.01, 1 / (1 + len(poles))) + 1j) * np.geomspace(1e-3, 3, 40) / dt
+        given, shape = np.asarray(sampled(np.exp(s * dt))), form(s)
+        gain = float(np.median((given / shape).real[abs(given) > 1e-6 * abs(given).max()]))
+        if not (abs(gain * shape - given) <= 1e-2 * abs(given) + 1e-8 * abs(given).max()).all():
+            raise ValueError(
+                "the discrete system's poles crowd so near z = 1 that rounding has moved them: "
+                "give it as a state-space or a continuous model"
+            )
+        return replace(form, gain=gain)
 
-    def response(self, s: Complex) -> Complex:
-        return np.asarray(self._system(np.exp(s * self._system.dt), warn_infinite=False))
+    def __call__(self, s: Complex) -> Complex:
+        difference, value = -np.expm1(-s * self.dt), self.gain * np.exp(-s * self.dt * self.delay)
+        for zero, pole in zip_longest(self.zero_gaps, self.gaps, fillvalue=1.0):
+            value = value * (zero + (1 - zero) * difference) / (pole + (1 - pole) * difference)
+        return value
 
-    def _grid(self, crossover: float) -> Real:
-        grid, nyquist = crossover * _GRID, self.band[1]
-        lowest = min(1e-5 * nyquist, crossover / 100)  # below, rounding near z = 1 takes over
-        return np.r_[grid[grid > lowest], np.linspace(0, nyquist, 500)]
+    @cached_property
+    def poles(self) -> Complex:
+        return np.log(1 - self.gaps) / self.dt
 
+    @property
+    def sign(self) -> float:
+        """A pole beyond z = −1 does not turn the static gain."""
+        return super().sign * (-1) ** np.count_nonzero((self.gaps.imag == 0) & (self.gaps.real > 2))
 
-class Measured(Plant):
-    """Frequency-response data, taken to be from a plant with no pole in the right half-plane."""
+    @property
+    def dead_time(self) -> float:
+        return max(self.delay - 1, 0) * self.dt
 
-    def __init__(self, data: ct.FrequencyResponseData) -> None:
-        self.omega, self.values = checked_points(data)
-        self.band = float(self.omega[0]), float(self.omega[-1])
+    def sampled(self, dt: float) -> Response:
+        return self if abs(dt / self.dt - 1) < 1e-12 else zero_order_hold(self._twin, dt)
 
-    def local(self, omega: float) -> Local:
-        return local_fit(self.omega, self.values, omega)
+    def to_fotf(self) -> FOTF:
+        return self._twin.to_fotf()
 
-    def around(self, crossover: float) -> tuple[Real, Complex]:
-        return self.omega, self.values
+    def encode(self) -> Json:
+        roots = {"zero_gaps": self.zero_gaps, "gaps": self.gaps}
+        pairs = {name: np.c_[gaps.real, gaps.imag].tolist() for name, gaps in roots.items()}
+        return {**pairs, "gain": self.gain, "delay": self.delay, "dt": self.dt}
 
+    @classmethod
+    def decode(cls, content: Json) -> "DiscreteModel":
+        zeros, poles = (np.reshape(content[k], (-1, 2)) @ [1, 1j] for k in ("zero_gaps", "gaps"))
+        return cls(zeros, poles, content["gain"], content["delay"], content["dt"])
 
-def low_frequency_phase(omega: Real, values: Complex) -> tuple[int, Real]:
-    """The sign of the gain, and the phase without it, for a response that starts as K/s^n."""
-    logs = continuous_log(values)
-    first = max(3, int(np.searchsorted(omega, 2 * omega[0])))
-    slope = np.polyfit(np.log(omega[:first] / omega[0]), logs.real[:first], 1)[0]
-    half_turns = round((logs.imag[:first].mean() - slope * np.pi / 2) / np.pi)
-    return (-1) ** (half_turns % 2), logs.imag - half_turns * np.pi
-
-
-def pass_nyquist(
-    plant: Plant, omega: Real, values: Complex, loops: Complex, signs: Real
-) -> np.ndarray:
-    """Which rows of `loops` meet Nyquist's criterion. `signs` are those of the controllers."""
-    if plant.unstable_poles is None:
-        return np.ones(len(loops), bool)
-    # The phase of 1 + L, counted from where it is on the positive real axis of s.
-    first = loops[:, 0]
-    lag = low_frequency_phase(omega, values)[1][0] + np.angle(signs * first / values[0])
-    rising = abs(first) > 1.05 * abs(loops[:, np.searchsorted(omega, 2 * omega[0]) % len(omega)])
-    large = (abs(first) > 1) | rising
-    start = np.where(large, lag + np.angle(1 + 1 / first), np.angle(1 + first))
-    end = start + np.angle((1 + loops[:, 1:]) / (1 + loops[:, :-1])).sum(axis=1)
-    return np.round(end / np.pi) == plant.unstable_poles
+    @cached_property
+    def _twin(self) -> Rational:
+        twin = matched(self.zero_gaps, self.gaps, replace(self, delay=0), self.delay)
+        if np.count_nonzero(twin.poles.real > 0) != self.unstable_poles:
+            raise ValueError(f"no continuous plant is like this one, so it needs dt={self.dt:g}")
+        return twin
 
 
-def as_plant(plant: Any) -> Plant:
-    """Any of the things that `flat_phase_design` takes as a plant."""
-    if isinstance(plant, ct.FrequencyResponseData):
-        return Measured(plant)
-    if isinstance(plant, ct.TransferFunction | ct.StateSpace | SampledSystem):
-        require_siso(plant)
-        return Discrete(plant) if plant.dt else Continuous(fotf(plant))
-    if isinstance(plant, FOTF | str):
-        return Continuous(fotf(plant))
-    if hasattr(plant, "at_rest"):
-        raise ValueError(
-            "the plant must be a model, not a record: use fit_fotf(data, form).fotf, "
-            "or tune on the record itself with IsoIDFRIT"
-        )
-    raise ValueError(
-        "the plant must be an FOTF, its text, a python-control system or frequency-response "
-        f"data from control.frd, not {shown(plant)}"
-    )
+def _gaps(roots: Complex) -> Complex:
+    """Of the roots that are not at z = 0, the slowest first."""
+    gaps = 1 - np.asarray(roots[abs(roots) > 1e-12], dtype=complex)
+    # Rounding scatters a repeated root at z = 1, but leaves the mean where it was.
+    nearest = np.argsort(abs(gaps), kind="stable")
+    for count, scatter in (3, 1e-4), (2, 1e-5), (1, 1e-10):
+        cluster = gaps[nearest[:count]]
+        if len(cluster) == count and abs(cluster).max() < scatter and abs(cluster.sum()) < 1e-10:
+            gaps[nearest[:count]] = 0
+    gaps = gaps[nearest]
+    damped = -np.expm1(_damped(np.log(1 - gaps)))
+    return np.where(gaps.imag == 0, damped.real, damped)
+
+
+def _damped(poles: Complex) -> Complex:
+    """Undamped poles get a trace of damping, to lie left of Nyquist's contour."""
+    undamped = abs(poles.real) < _UNDAMPED * abs(poles) / 2
+    return np.where(undamped, -_UNDAMPED * abs(poles) + 1j * poles.imag, poles)
+
+
+def _is_rational(system: Continuous) -> bool:
+    """Whether the hold can be computed exactly."""
+    if not isinstance(system, FOTF) or system.num_delays.any() or system.den_delays.any():
+        return False
+    orders = np.concatenate([system.num_orders, system.den_orders])
+    return bool((orders % 1 == 0).all() and orders.max() <= _MOST_EXACT_POLES)

@@ -145,15 +145,6 @@ class Plant:
             rows.append(("Fit", text))
         return rows
 
-    @property
-    def _record(self) -> Recorded:
-        """For the methods that cannot work without the record."""
-        if self._recorded is None:
-            raise ValueError(
-                "this needs a record: give an Experiment, not a model or a saved plant"
-            )
-        return self._recorded
-
     def _sampled(self, dt: float) -> tuple[Response, ...]:
         """Each model's response under a controller with this sample time."""
         if dt not in self._responses:

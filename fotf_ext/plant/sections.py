@@ -72,7 +72,7 @@ def from_gaps(gaps: Sequence[complex]) -> tuple[Section, ...]:
     """Sections for these poles, fastest first: the signals along the cascade then differ most."""
     sections = [_pair(gap, gap.conjugate()) for gap in gaps if gap.imag > 0]
     sections += [(gap.real,) for gap in gaps if gap.imag == 0]
-    return tuple(sorted(sections, key=lambda section: -abs(section[0]) ** (1 / len(section))))
+    return tuple(sorted(sections, key=lambda section: -(abs(section[0]) ** (1 / len(section)))))
 
 
 def _pair(first: complex, second: complex) -> Section:

@@ -8,7 +8,7 @@ import numpy as np
 from fotf_ext._support.checks import as_number, shown
 from fotf_ext.data import Experiment
 from fotf_ext.design.design import Design
-from fotf_ext.design.summary import shown_gains
+from fotf_ext.design.prediction import shown_gains
 from fotf_ext.report.style import (
     GUIDE,
     REFERENCE,
@@ -94,7 +94,7 @@ def step_plot(
         span = _SHOWN_SPAN * (2 if signal == "load" else 1) / _centre(design)
         duration = float(np.clip(span, 30 * design.dt, 1e6 * design.dt))
     gains, ax, bounded = _gains(gains, shown_gains(design)), axes_or_new(ax), []
-    if signal == "output":
+    if signal == "output" and design.reference is not None:
         wanted = design.reference_response(duration)
         ax.plot(*thinned(wanted.time, wanted.outputs), **REFERENCE, label="reference")
         bounded.append(wanted.outputs)
@@ -131,7 +131,9 @@ def loop_plot(design: Design, ax: Any = None) -> Any:
     centre, omega = _centre(design), design.loop.omega
     kept = (omega >= centre / 100) & (omega <= min(centre * 100, 0.9 * np.pi / design.dt))
     omega, loop = omega[kept], design.loop.frdata[0, 0, kept]
-    curves = [(design.reference(1j * omega), REFERENCE, "reference"), (loop, line(1), "loop")]
+    curves = [(loop, line(1), "loop")]
+    if design.reference is not None:
+        curves.insert(0, (design.reference(1j * omega), REFERENCE, "reference"))
     for values, style, name in curves:
         size, phase = 20 * np.log10(abs(values) + 1e-300), np.degrees(np.unwrap(np.angle(values)))
         phase -= 360 * np.round((np.interp(centre, omega, phase) + 150) / 360)
@@ -229,7 +231,7 @@ def design_of(design: Any) -> Design:
 
 
 def _centre(design: Design) -> float:
-    return design.crossover if np.isfinite(design.crossover) else design._reference.crossover
+    return design._loop.speed
 
 
 def _gains(gains: Sequence[float] | None, default: list[float]) -> list[float]:

@@ -48,9 +48,10 @@ def write_report(
 def report_html(design: Design, title: str, intervals: Any = None) -> str:
     style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     controller = [
+        ("Structure", design.structure),
+        ("Sample time", f"{design.dt:.6g} s"),
         *summary.parameter_figures(design),
         ("Formula", _rounded(" + ".join(map(str, design._loop.controller.terms)))),
-        ("Approximation", _rounded(repr(design.approximation))),
     ]
     parts = [
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'

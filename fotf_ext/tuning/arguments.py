@@ -31,20 +31,20 @@ def checked_denoising(denoise: Any) -> str | TotalVariation | None:
         return denoise
     if isinstance(denoise, str) and denoise == "auto":
         return denoise
-    raise ValueError(f'denoise must be "auto", None or TotalVariation(ν), not {shown(denoise)}')
+    raise ValueError(
+        f'denoise must be "auto", None or TotalVariation(weight), not {shown(denoise)}'
+    )
 
 
-def checked_setpoint(setpoint: Any, samples: int) -> Real | None:
+def checked_setpoint(setpoint: Any) -> Real | None:
     if setpoint is None:
         return None
     signal = as_signal(setpoint, "setpoint")
-    if not 8 <= len(signal) <= samples:
-        raise ValueError(
-            f"setpoint has {len(signal)} samples, but needs from 8 to the record's {samples}"
-        )
+    if len(signal) < 8:
+        raise ValueError(f"setpoint= has {len(signal)} samples, but needs at least 8")
     if not signal.any():
         raise ValueError(
-            "setpoint is zero throughout; give it as a change from the operating point"
+            "setpoint= is zero throughout; give it as a change from the operating point"
         )
     return signal
 

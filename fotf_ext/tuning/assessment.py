@@ -1,125 +1,185 @@
-"""From parameters to a `Design`: the loop, its verdict, its warnings and its assumptions."""
+"""From a controller and its plants to a `Design`, with a verdict and warnings."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
+import control as ct
 import numpy as np
 
-from fotf_ext._support.arrays import Real
+from fotf_ext._support.checks import shown
 from fotf_ext.design.design import Design
-from fotf_ext.design.reference import Reference
-from fotf_ext.design.sampled_loop import Controller, SampledLoop
-from fotf_ext.design.structures import Params
-from fotf_ext.design.verdict import judge_over
+from fotf_ext.design.pid import as_pid
+from fotf_ext.design.sampled_loop import Controller, SampledLoop, allowed_jitter, close_loops
+from fotf_ext.design.structures import Pid
+from fotf_ext.design.verdict import judge_all
 from fotf_ext.plant.plant import Plant
-from fotf_ext.systems.frequency.sampled_margins import Margins
-from fotf_ext.tuning.problem import Problem
-from fotf_ext.tuning.space import Space
-
-
-def close_loop(problem: Problem, params: Params) -> SampledLoop:
-    controller = Controller.sample(
-        problem.structure.terms(params), problem.dt, problem.approximation
-    )
-    slowest = 0.01 * min(1 / (problem.horizon * problem.dt), problem.reference.crossover)
-    return SampledLoop(controller, problem.response, slowest)
-
-
-def assess(
-    problem: Problem,
-    params: dict[str, float],
-    loop: SampledLoop,
-    loss: float,
-    gain_range: tuple[float, float] | None,
-    warnings: Iterable[str],
-    notes: Iterable[str],
-) -> Design:
-    """`warnings` and `notes` are the estimator's own, and follow those on the record."""
-    plant, data = problem.plant, problem.plant._record.data
-    gains = np.geomspace(*gain_range, 4).tolist() if gain_range else []
-    verdict = judge_over(plant, loop, gains)
-    reached = problem.chosen and np.isfinite(loop.margins.crossover)
-    crossover = loop.margins.crossover if reached else problem.reference.crossover
-    return Design(
-        structure=problem.structure.name,
-        params=params,
-        loss=loss,
-        stability=verdict.stability,
-        stability_reason=verdict.reason,
-        warnings=(
-            *plant.warnings,
-            *record_warnings(plant, crossover),
-            *warnings,
-        ),
-        assumptions=(*plant.assumptions, problem.cleaned[1], *problem.notes, *notes),
-        u0=plant.u0,
-        y0=plant.y0,
-        gain_range=gain_range,
-        data=data,
-        denoised=data.replace(y=plant._record.simulated),
-        _loop=loop,
-        _reference=problem.reference,
-        _horizon=problem.horizon,
-    )
-
+from fotf_ext.systems import Continuous, SampledSystem, fotf, require_siso
+from fotf_ext.tuning.arguments import checked_gain_range
+from fotf_ext.tuning.problem import SPAN, default_approximation
+from fotf_ext.tuning.sources import plants_of, sample_time
 
 MOST_RELATIVE_ERROR = 0.1
 # Radians of the crossover frequency that a record must span: one period.
 SHORTEST_SPAN = 2 * np.pi
-PHASE_TOLERANCE, CROSSOVER_TOLERANCE = 5.0, 0.15
+# Nobody will record for more than this many times as long as they did.
+_LONGER = 20
 
 
-def record_warnings(plant: Plant, crossover: float) -> Iterator[str]:
-    if plant._evidence.duration * crossover < SHORTEST_SPAN:
+def assess(
+    controller: Any,
+    source: Any,
+    dt: float | None = None,
+    gain_range: tuple[float, float] | None = None,
+) -> Design:
+    """Judge a given controller on a plant. Nothing is tuned.
+
+    Parameters
+    ----------
+    controller : FOTF, str, float, python-control system, SampledSystem or Design
+        Such as ``pid(3, 120)``. A continuous one is sampled by Tustin's rule. A `Design` brings
+        its set-point weights.
+    source : Experiment, Plant, model, frequency-response data, or a list of these
+        Whatever an estimator's ``fit`` takes.
+    dt : float, optional
+        The controller's sample time in seconds. By default its own, or else the record's.
+    gain_range : (float, float), optional
+        Factors on the plant's gain over which "stable" must hold.
+
+    Returns
+    -------
+    Design
+        Its warnings are in ``warnings``, and are not issued.
+
+    Examples
+    --------
+    >>> present = fo.assess(fo.pid(3, 120), "0.5exp(-10s)/(100s + 1)", dt=1)
+    >>> present.stability, round(present.phase_margin), round(present.load_error)
+    ('stable', 86, 40)
+    """
+    gain_range = checked_gain_range(gain_range)
+    given = _checked_controller(getattr(controller, "design_", controller))
+    plants = plants_of(source)
+    dt, notes = sample_time(plants, given.dt or None if dt is None else dt)
+    fields: dict[str, Any] = {"structure": "custom", "params": {}, "tau": None}
+    if isinstance(given, Design):
+        fields = {name: getattr(given, name) for name in (*fields, "_setpoint_terms")}
+        sampled = given._controller_at(dt)
+    elif isinstance(given, SampledSystem):
+        if abs(given.dt / dt - 1) > 1e-9:
+            raise ValueError(f"the controller is discrete, and runs only at dt={given.dt:g}")
+        sampled = Controller((), default_approximation(1 / dt), given).checked()
+    else:
+        terms = [given]
+        if (found := as_pid(given)) is not None:
+            params, tau = found
+            if params["kd"] and not tau:
+                notes += (f"The derivative has no filter, so it was given one of {dt:g} s.",)
+            structure = Pid("pid" if params["kd"] else "pi", tau or dt)
+            params = {name: params[name] for name in structure.names}
+            fields = {"structure": structure.name, "params": params, "tau": structure.tau}
+            terms = structure.terms(params)
+        rough = default_approximation(_rough_crossover(given, plants[0], dt))
+        sampled = Controller.sample(terms, dt, rough)
+    loops = close_loops(sampled, plants, _rough_crossover(sampled, plants[0], dt) / 1e4)
+    horizon = int(SPAN / (loops[0].speed * dt) + 3 * loops[0].plant.delay)
+    design = judged(plants, loops, gain_range, notes, loss=np.nan, _horizon=horizon, **fields)
+    return replace(design, warnings=(*design.warnings, *_jitter_warnings(design)))
+
+
+def judged(
+    plants: tuple[Plant, ...],
+    loops: tuple[SampledLoop, ...],
+    gain_range: tuple[float, float] | None,
+    notes: Iterable[str],
+    crossover: float | None = None,
+    kind: type[Design] = Design,
+    **fields: Any,
+) -> Design:
+    """With the plants' warnings and assumptions. A record must inform at `crossover`."""
+    verdict = judge_all(plants, loops, gain_range)
+    warnings = [
+        (*plant.warnings, *_record_warnings(plant, crossover or loop.margins.crossover))
+        for plant, loop in zip(plants, loops, strict=True)
+    ]
+    fields.setdefault("_reference", None)
+    return kind(
+        stability=verdict.stability,
+        stability_reason=verdict.reason,
+        warnings=by_plant(warnings),
+        assumptions=(*by_plant([plant.assumptions for plant in plants]), *notes),
+        u0=plants[0].u0,
+        y0=plants[0].y0,
+        gain_range=gain_range,
+        plants=plants,
+        _loops=loops,
+        **fields,
+    )
+
+
+def by_plant(sentences: Sequence[Iterable[str]]) -> tuple[str, ...]:
+    """The sentences about each plant, with its number if there are several."""
+    return tuple(
+        f"Plant {number}: " * (len(sentences) > 1) + sentence
+        for number, own in enumerate(sentences, 1)
+        for sentence in own
+    )
+
+
+def _checked_controller(controller: Any) -> Any:
+    if isinstance(controller, Design):
+        return controller
+    if isinstance(controller, ct.LTI) and not isinstance(controller, ct.FrequencyResponseData):
+        require_siso(controller)
+        if controller.dt:
+            return SampledSystem(controller)
+    try:
+        return fotf(controller)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "the controller must be a pid(kc, ti), an FOTF, a python-control system or a Design, "
+            f"not {shown(controller)} ({error})"
+        ) from None
+
+
+def _rough_crossover(controller: Continuous | Controller, plant: Plant, dt: float) -> float:
+    s = 1j * np.geomspace(1e-9, 1, 91) / dt
+    with np.errstate(all="ignore"):
+        above = abs(controller(s) * plant._response(dt)(s)) > 1
+    return float(s.imag[above][-1]) if above.any() else 1e-2 / dt
+
+
+def _jitter_warnings(design: Design) -> Iterator[str]:
+    if any(one.jitter > allowed_jitter(one.plant) for one in design.per_plant):
         yield (
-            f"The record is too short: it covers {plant._evidence.duration:.3g} s, "
-            "under one period of "
-            f"the crossover. Record for {2 * SHORTEST_SPAN / crossover:.3g} s or more, or ask for "
-            "a higher crossover."
+            f"Noise moves the actuator by {design.jitter:.3g} (a standard deviation), over a tenth "
+            "of the input's span in the record. Filter the derivative more, or lower the gain."
+        )
+
+
+def _record_warnings(plant: Plant, crossover: float) -> Iterator[str]:
+    evidence = plant._evidence
+    if evidence.source != "record" or not np.isfinite(crossover):
+        return
+    needed = 2 * SHORTEST_SPAN / crossover
+    if evidence.duration < needed / 2:
+        remedy = f"Record for {_duration(needed)} or more, or tune for a faster loop."
+        if needed > _LONGER * evidence.duration:
+            remedy = "The loop is far slower than anything recorded: tune for a faster one."
+        yield (
+            f"The record is too short: it covers {_duration(evidence.duration)}, under one period "
+            f"of the crossover. {remedy}"
         )
     error = plant._relative_error(np.array([crossover]))[0]
-    if error > MOST_RELATIVE_ERROR:
+    if error > MOST_RELATIVE_ERROR and needed <= _LONGER * evidence.duration:
+        hold = max(1.5 / crossover, evidence.dt or 0)
         yield (
             f"The record is poorly excited near the crossover: at {crossover:.3g} rad/s it gives "
-            f"the plant's response only to ±{100 * min(error, 9.99):.0f} %. Record a larger or "
-            f"longer PRBS that switches about every {1.5 / crossover:.2g} s, or change the "
-            "crossover."
+            f"the plant's response only to ±{100 * min(error, 9.99):.0f} %. Record larger moves "
+            f"that switch about every {_duration(hold)}, such as a pseudo-random binary sequence."
         )
 
 
-def specification_warnings(margins: Margins, reference: Reference) -> Iterator[str]:
-    wanted = f"{reference.phase_margin:.3g}° at {reference.crossover:.3g} rad/s"
-    remedy = "Change the crossover, use a richer structure, or allow for delay with dead_time."
-    if np.isnan(margins.crossover):
-        yield f"The specification was missed: the loop has no crossover, not {wanted}. {remedy}"
-    elif (
-        abs(margins.phase_margin - reference.phase_margin) > PHASE_TOLERANCE
-        or abs(np.log(margins.crossover / reference.crossover)) > CROSSOVER_TOLERANCE
-    ):
-        yield (
-            f"The specification was missed: the phase margin is {margins.phase_margin:.3g}° at a "
-            f"crossover of {margins.crossover:.3g} rad/s, not {wanted}. {remedy}"
-        )
-
-
-def raw_loss_warnings(plant: Plant, problem: Problem, loss: float, implied: float) -> Iterator[str]:
-    """`loss` is from the record as it is or smoothed, and `implied` from the estimated response."""
-    remedy = 'Use denoise="auto".'
-    if not plant._record.at_rest:
-        yield f"The record starts in a transient, which this denoising does not remove. {remedy}"
-    rms, implied_rms = np.sqrt(np.array([loss, implied]) / problem.horizon)
-    size = 1.0 if problem.setpoint is None else abs(problem.setpoint).max()
-    if not abs(rms - implied_rms) <= 0.02 * size + 0.2 * implied_rms:
-        yield (
-            f"Noise dominates the loss: it is {loss:.3g}, where the plant's response implies "
-            f"{implied:.3g}. {remedy}"
-        )
-
-
-def bound_warnings(space: Space, point: Real) -> Iterator[str]:
-    params = space.params(point)
-    for name in space.on_bounds(point):
-        if params[name] == 0 and name in space.structure.gains:
-            remedy = "That term does not help: drop it, or let bounds allow the other sign."
-        else:
-            remedy = "Widen its bounds, or fix it there if that is what you want."
-        yield f"The optimum sits on a bound: {name} = {params[name]:.6g}. {remedy}"
+def _duration(seconds: float) -> str:
+    size, unit = (3600, "h") if seconds > 7200 else (60, "min") if seconds > 300 else (1, "s")
+    return f"{float(f'{seconds / size:.2g}'):g} {unit}"

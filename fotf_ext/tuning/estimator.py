@@ -6,55 +6,53 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
 from fotf_ext._support.arrays import Real
-from fotf_ext._support.checks import optional_within, within
+from fotf_ext._support.checks import as_sample_time, optional_within, within
 from fotf_ext._support.warnings import DesignWarning, StabilityWarning
-from fotf_ext.data.checks import require_informative
 from fotf_ext.data.experiment import Experiment
 from fotf_ext.design.design import Design
-from fotf_ext.design.reference import Reference
-from fotf_ext.design.sampled_loop import SampledLoop
-from fotf_ext.design.structures import Params, Pid, Structure, as_batch, make_structure
+from fotf_ext.design.structures import (
+    ORDER_OF_GAIN,
+    Pid,
+    Structure,
+    as_batch,
+    make_structure,
+)
 from fotf_ext.design.verdict import STABLE
-from fotf_ext.identification.identify import identify
 from fotf_ext.plant.plant import Plant
-from fotf_ext.systems import Oustaloup, SampledSystem, require_approximation
-from fotf_ext.tuning import assessment
+from fotf_ext.systems import SampledSystem, require_approximation
 from fotf_ext.tuning.arguments import (
-    checked_denoising,
     checked_params,
-    checked_setpoint,
     random_generator,
 )
-from fotf_ext.tuning.assessment import assess, close_loop
 from fotf_ext.tuning.intervals import error_bars
-from fotf_ext.tuning.model_matching.specification import Specification, require_below_nyquist
+from fotf_ext.tuning.limits import Limits
 from fotf_ext.tuning.problem import Problem, Solution
+from fotf_ext.tuning.sources import listed, plants_of, sample_time
 from fotf_ext.tuning.space import checked_bounds
 
-# The default band of the approximation, as factors on the crossover: that of the paper's Example 1.
-_BAND = (1e-4, 1e4)
+Posed = TypeVar("Posed", bound=Problem)
 
 
 class NotFittedError(ValueError, AttributeError):
     """A fitted attribute was read before `fit`."""
 
 
-class Estimator(ABC):
+class Estimator(ABC, Generic[Posed]):
     """The constructor only stores its arguments; `fit` checks them."""
 
     structure: Any
     approximation: Any
     bounds: Any
-    denoise: Any
+    dt: Any
     random_state: Any
     tau: Any
-    _fitted: tuple[Problem, Solution, Design] | None = None
-    _as_fitted: "Estimator"  # a copy, which later changes of the arguments leave alone
+    _fitted: tuple[Posed, Solution, Design] | None = None
+    _as_fitted: "Estimator[Posed]"  # a copy, which later changes of the arguments leave alone
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments by name, as in scikit-learn."""
@@ -70,38 +68,61 @@ class Estimator(ABC):
         vars(self).update(params)
         return self
 
-    def fit(self, data: Experiment) -> Self:
-        """Tune the controller from one record, and issue the design's warnings.
+    def fit(self, data: Any) -> Self:
+        """Tune the controller, and issue the design's warnings.
 
         Parameters
         ----------
-        data : Experiment
-            From open or closed loop.
+        data : Experiment, Plant, model, frequency-response data, or a list of these
+            A record from open or closed loop; the `Plant` that `identify` makes of one; a
+            python-control system, an `FOTF` or its text; or data from `control.frd`. A list gives
+            one controller for all.
 
         Returns
         -------
         self
+
+        Raises
+        ------
+        ValueError
+            If no working controller is found. The message says why, and what to do.
         """
-        design = self._fit_quietly(data)
+        self._fitted = None
+        vars(self).pop("_as_fitted", None)
+        rng = random_generator(self.random_state)
+        problem = self._pose(data, rng)
+        if len({plant.sign for plant in problem.responses}) > 1:
+            raise ValueError(
+                "the plants' gains have opposite signs, so no one controller suits them all: "
+                "check each record's columns, or tune each plant by itself"
+            )
+        solution = self._solve(problem, rng) if problem.space.free else Solution(np.empty(0), ())
+        problem, design = self._finish(problem, solution)
+        _require_useful(design)
+        self._fitted = problem, solution, design
+        self._as_fitted = copy.copy(self)
+        # The reader has issued a log's own warnings.
+        known = tuple(
+            w for one in listed(data) if isinstance(one, Experiment) for w in one.warnings
+        )
         for message in design.warnings:
-            if message not in data.warnings:
+            if not message.endswith(known):
                 warnings.warn(message, DesignWarning, stacklevel=2)
         if design.stability != STABLE:
             message = f"The verdict is {design.stability}: {design.stability_reason}."
             warnings.warn(message, StabilityWarning, stacklevel=2)
         return self
 
-    def evaluate(
-        self, params: Mapping[str, float] | None = None, data: Experiment | None = None
-    ) -> Design:
-        """Judge other parameters, or the tuned ones on another record. Nothing is tuned.
+    def evaluate(self, params: Mapping[str, float] | None = None, data: Any = None) -> Design:
+        """Judge other parameters, or the tuned ones on another plant. Nothing is tuned.
 
         Parameters
         ----------
         params : dict, optional
             Those left out keep their tuned values.
-        data : Experiment, optional
-            By default the record that was fitted. Given both arguments, no `fit` is needed.
+        data : optional
+            Whatever `fit` takes; by default what was fitted. Given both arguments, no `fit` is
+            needed.
 
         Returns
         -------
@@ -109,23 +130,24 @@ class Estimator(ABC):
             Its warnings are in ``warnings``, and are not issued.
         """
         if self._fitted is None and params is not None and data is not None:
-            self._check(data)
-            problem, tuned = (
-                self._problem(identify(data), random_generator(self.random_state)),
-                {},
-            )
+            problem = _with_filter(self._pose(data, random_generator(self.random_state)))
+            estimator, tuned = self, dict.fromkeys(self._weight_names(problem), 1.0)
         else:
             problem, _, design = self._require_fitted()
-            tuned = design.params
-            if data is not None and data is not problem.plant._record.data:
-                require_below_nyquist(problem.reference.crossover, data.dt)
-                problem = replace(problem, plant=identify(data), notes=(), chosen=False)
+            estimator, tuned = self._as_fitted, design.params
+            if data is not None and data is not design.data:
+                plants = plants_of(data)
+                # As in `fit`, a record sets the sample time unless that is given.
+                recorded = estimator.dt is None and any(plant._evidence.dt for plant in plants)
+                dt = sample_time(plants, None)[0] if recorded else problem.dt
+                problem = replace(problem, plants=plants, dt=dt, notes=())
         structure = problem.structure
-        params = checked_params({} if params is None else params, structure.names, tuned)
+        names = (*structure.names, *estimator._weight_names(problem))
+        params = checked_params({} if params is None else params, names, tuned)
         if isinstance(structure, Pid):
-            for order in params.keys() - set(structure.gains):
+            for order in params.keys() & ORDER_OF_GAIN.values():
                 within(params[order], order, -1e-300, 4 + 1e-12)
-        return self._design(problem, params)
+        return estimator._design(problem, params)
 
     def intervals(self, level: float = 0.9, resamples: int = 100, n_jobs: int | None = None) -> Any:
         """Error bars on the parameters, margins and overshoot, by resampling the record's noise.
@@ -147,10 +169,10 @@ class Estimator(ABC):
             the true plant: ``phase_margin`` (degrees), ``crossover`` (rad/s), ``gain_margin``,
             ``peak_sensitivity``, and ``overshoot`` (per cent) at 1 and at two more gains.
         """
-        problem, _, design = self._require_fitted()
+        design = self.design_
         rng = random_generator(self.random_state)
         retune = self._as_fitted._retune
-        return error_bars(design, problem.plant, retune, level, resamples, n_jobs, rng)
+        return error_bars(design, retune, level, resamples, n_jobs, rng)
 
     @property
     def design_(self) -> Design:
@@ -192,72 +214,50 @@ class Estimator(ABC):
         return f"{type(self).__name__}({', '.join(changed)})"
 
     @abstractmethod
-    def _specification(self) -> Specification: ...
+    def _check(self) -> None:
+        """Refuse this method's own bad arguments."""
 
     @abstractmethod
-    def _solve(self, problem: Problem, rng: np.random.Generator) -> Solution: ...
+    def _limits(self) -> Limits: ...
 
     @abstractmethod
-    def _solve_near(self, problem: Problem, start: Real) -> Real: ...
+    def _problem(self, plants: tuple[Plant, ...], rng: np.random.Generator) -> Posed: ...
 
     @abstractmethod
-    def _loss(self, problem: Problem, params: Params) -> float: ...
+    def _solve(self, problem: Posed, rng: np.random.Generator) -> Solution: ...
 
-    def _gain_range(self) -> tuple[float, float] | None:
-        return None
+    @abstractmethod
+    def _solve_near(self, problem: Posed, start: Real) -> Real: ...
 
-    def _setpoint(self) -> Any:
-        return None
+    @abstractmethod
+    def _judge(self, problem: Posed, params: dict[str, float], **fields: Any) -> Design:
+        """The design with this method's loss and warnings. `fields` are for `judged`."""
 
-    def _warnings(self, problem: Problem, loop: SampledLoop, loss: float) -> Iterable[str]:
-        return assessment.specification_warnings(loop.margins, problem.reference)
+    def _weight_names(self, problem: Posed) -> tuple[str, ...]:
+        """Of the set-point's weights among the parameters."""
+        return ()
 
-    def _check(self, data: Experiment) -> None:
-        """Refuse bad arguments before any slow work."""
-        require_informative(data)
-        specification = self._specification()
-        if specification.crossover is not None:
-            require_below_nyquist(specification.crossover, data.dt)
-        self._structure(data.dt)
-        self._gain_range()
-        checked_denoising(self.denoise)
-        checked_setpoint(self._setpoint(), len(data))
+    def _pose(self, data: Any, rng: np.random.Generator) -> Posed:
+        """Bad arguments are refused before the slow work of identifying a record."""
+        self._check()
+        self._limits()
+        self._structure(1.0 if self.dt is None else as_sample_time(self.dt))
         if self.approximation is not None:
             require_approximation(self.approximation)
+        return self._problem(plants_of(data), rng)
 
-    def _fit_quietly(self, data: Experiment) -> Design:
-        self._fitted = None
-        vars(self).pop("_as_fitted", None)
-        self._check(data)
-        rng = random_generator(self.random_state)
-        problem = self._problem(identify(data), rng)
-        rng = rng if problem.seed is None else np.random.default_rng(problem.seed)
-        space = problem.space
-        solution = self._solve(problem, rng) if space.free else Solution(np.empty(0), ())
-        bounded = assessment.bound_warnings(space, solution.point)
-        params = space.params(solution.point)
-        # The order of an absent term is arbitrary, and must not depend on the seed.
-        params |= {
-            name: float(np.clip(1, *space.bounds[name])) for name in space.idle_orders(params)
+    def _settings(self, plants: tuple[Plant, ...], crossover: float | None) -> dict[str, Any]:
+        """The fields that every `Problem` has, but for its crossover."""
+        dt, notes = sample_time(plants, self.dt, crossover)
+        return {
+            "plants": plants,
+            "dt": dt,
+            "structure": self._structure(dt),
+            "bounds": checked_bounds(self.bounds),
+            "limits": self._limits(),
+            "given_approximation": self.approximation,
+            "notes": notes,
         }
-        design = self._design(problem, params, solution.notes, bounded)
-        self._fitted = problem, solution, design
-        self._as_fitted = copy.copy(self)
-        return design
-
-    def _retune(self, plant: Plant) -> dict[str, float]:
-        """The optimum next to the tuned one, for a record that differs only in its noise."""
-        problem, _, design = self._require_fitted()
-        problem = replace(problem, plant=plant)
-        if not problem.space.free:
-            return design.params
-        start = problem.space.points(as_batch(design.params))[0]
-        return problem.space.params(self._solve_near(problem, start))
-
-    def _require_fitted(self) -> tuple[Problem, Solution, Design]:
-        if self._fitted is None:
-            raise NotFittedError(f"this {type(self).__name__} is not fitted yet: call fit(data)")
-        return self._fitted
 
     def _structure(self, dt: float) -> Structure:
         tau = optional_within(self.tau, "tau", -1e-300, np.inf)
@@ -265,35 +265,76 @@ class Estimator(ABC):
             self.structure, tuple(checked_bounds(self.bounds)), dt if tau is None else tau
         )
 
-    def _problem(self, plant: Plant, rng: np.random.Generator) -> Problem:
-        specification = self._specification()
-        if not specification.sets_speed:
-            raise ValueError(f"{type(self).__name__} needs a crossover in rad/s, or a reference")
-        reference = specification.resolve(plant._record.data.dt, specification.delay(plant))
-        return self._problem_for(plant, reference)
-
-    def _problem_for(self, plant: Plant, reference: Reference) -> Problem:
-        crossover, data = reference.crossover, plant._record.data
-        approximation = self.approximation or Oustaloup(
-            5, (crossover * _BAND[0], crossover * _BAND[1])
-        )
-        low, high = approximation.band
-        if not low < crossover < high:
-            raise ValueError(
-                f"the approximation's band, {low:g} to {high:g} rad/s, misses the crossover of "
-                f"{crossover:.4g} rad/s: widen it, or leave approximation out"
-            )
-        structure, bounds = self._structure(data.dt), checked_bounds(self.bounds)
-        setpoint = checked_setpoint(self._setpoint(), len(data))
-        return Problem(plant, structure, bounds, reference, approximation, self.denoise, setpoint)
+    def _finish(self, problem: Posed, solution: Solution) -> tuple[Posed, Design]:
+        space, params = problem.space, problem.space.params(solution.point)
+        # The order and the filter of an absent term are arbitrary, and must not depend on the seed.
+        for name in space.idle_orders(params):
+            params[name] = float(np.clip(1, *space.bounds[name]))
+        if isinstance(problem.structure, Pid) and "tau" in params:
+            tau = params.pop("tau")
+            problem = _with_filter(problem, tau if params["kd"] else None)
+        design = self._design(problem, params | solution.weights, solution.notes)
+        warned = (*design.warnings, *space.bound_warnings(solution.point))
+        return problem, replace(design, warnings=warned)
 
     def _design(
-        self,
-        problem: Problem,
-        params: dict[str, float],
-        notes: Iterable[str] = (),
-        more: Iterable[str] = (),
+        self, problem: Posed, params: dict[str, float], notes: Iterable[str] = ()
     ) -> Design:
-        loop, loss = close_loop(problem, params), self._loss(problem, params)
-        own = (*self._warnings(problem, loop, loss), *more)
-        return assess(problem, params, loop, loss, self._gain_range(), own, notes)
+        design = self._judge(
+            problem,
+            params,
+            plants=problem.plants,
+            loops=problem.close(params),
+            gain_range=problem.limits.gain_range,
+            notes=(*notes, *problem.notes),
+            structure=problem.structure.name,
+            tau=problem.structure.tau,
+            _horizon=problem.horizon,
+        )
+        broken = (
+            f"A limit is broken: {problem.limits.named(name)} is exceeded {share:.3g} times. "
+            "Tune again, or lower the gains."
+            for name, share in problem.limits.usage(design.plants, design._loops).items()
+            if not share <= 1.005 and all(loop.is_stable for loop in design._loops)
+        )
+        return replace(design, warnings=(*design.warnings, *broken))
+
+    def _retune(self, plants: tuple[Plant, ...]) -> dict[str, float]:
+        """The optimum next to the tuned one, for records that differ only in their noise."""
+        problem, _, design = self._require_fitted()
+        problem = replace(problem, plants=plants)
+        if not problem.space.free:
+            return design.params
+        start = problem.space.points(as_batch(design.params))[0]
+        return design.params | problem.space.params(self._solve_near(problem, start))
+
+    def _require_fitted(self) -> tuple[Posed, Solution, Design]:
+        if self._fitted is None:
+            raise NotFittedError(f"this {type(self).__name__} is not fitted yet: call fit(data)")
+        return self._fitted
+
+
+def _with_filter(problem: Posed, tau: float | None = None) -> Posed:
+    """With the derivative's filter no longer free: at `tau`, or else at the sample time."""
+    if not isinstance(problem.structure, Pid) or problem.structure.tau is not None:
+        return problem
+    return replace(problem, structure=Pid(problem.structure.name, tau or problem.dt))
+
+
+def _require_useful(design: Design) -> None:
+    if all(np.isfinite(loop.margins.crossover) for loop in design._loops):
+        return
+    if any(abs(loop.contour[1]).min() > 1 for loop in design._loops):
+        fault = "keeps the loop's gain above 1 up to the Nyquist frequency"
+        remedy = "Ask for a lower crossover=, or lower the gains with bounds="
+    else:
+        fault = "is so weak that the loop's gain never reaches 1, so it would control nothing"
+        remedy = "Check the sign of bounds=, loosen the limits, or use another structure="
+    if doubts := [reason for plant in design.plants for reason in plant._evidence.unreliable]:
+        remedy = f"The cause: {doubts[0]}"
+    elif design.data is not None:
+        remedy += (
+            f". The record gave {design.plant!r}; if that is wrong, record a step up and a step "
+            "down, well above the noise, each until the output settles"
+        )
+    raise ValueError(f"no working controller was found: the best one {fault}. {remedy}")

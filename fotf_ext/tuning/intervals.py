@@ -10,10 +10,11 @@ import numpy as np
 from fotf_ext._support.checks import shown, within
 from fotf_ext._support.parallel import run_all
 from fotf_ext.design.design import Design
-from fotf_ext.design.summary import shown_gains
+from fotf_ext.design.prediction import shown_gains
+from fotf_ext.design.sampled_loop import close_loops
 from fotf_ext.plant.plant import Plant
 
-Retune = Callable[[Plant], dict[str, float]]
+Retune = Callable[[tuple[Plant, ...]], dict[str, float]]
 
 _MARGINS = ("phase_margin", "crossover", "gain_margin", "peak_sensitivity")
 _MOST_RESAMPLES = 100_000
@@ -22,7 +23,6 @@ _BATCH = 10
 
 def error_bars(
     design: Design,
-    plant: Plant,
     retune: Retune,
     level: float,
     resamples: int,
@@ -31,6 +31,8 @@ def error_bars(
 ) -> Any:
     import pandas as pd  # slow to import, and seldom needed
 
+    if not any(plant._recorded for plant in design.plants):
+        raise ValueError("error bars come from a record's noise: fit an Experiment, not a model")
     level = within(level, "level", 0, 1, "(a share, such as 0.9)")
     fewest = int(np.ceil(2 / (1 - level) - 1e-9))
     if not (isinstance(resamples, Integral) and fewest <= resamples <= _MOST_RESAMPLES):
@@ -39,7 +41,7 @@ def error_bars(
             f"of {level:g}, not {shown(resamples)}"
         )
     seeds = rng.integers(2**63, size=resamples).tolist()
-    jobs = [(design, plant, retune, seeds[k : k + _BATCH]) for k in range(0, resamples, _BATCH)]
+    jobs = [(design, retune, seeds[k : k + _BATCH]) for k in range(0, resamples, _BATCH)]
     draws = np.concatenate(run_all(_draws, jobs, n_jobs, "Resampling"))
     # Order statistics stay right where some loops are unstable and their overshoot infinite.
     draws.sort(axis=0)
@@ -53,12 +55,14 @@ def error_bars(
     return table
 
 
-def _draws(design: Design, plant: Plant, retune: Retune, seeds: list[int]) -> list[list[float]]:
+def _draws(design: Design, retune: Retune, seeds: list[int]) -> list[list[float]]:
     rows = []
     for seed in seeds:
-        other = plant._record.redraw(np.random.default_rng(seed))
-        elsewhere = replace(design, _loop=replace(design._loop, plant=other._response(design.dt)))
-        rows.append(list(_figures(elsewhere, retune(other)).values()))
+        rng = np.random.default_rng(seed)
+        plants = tuple(p._recorded.redraw(rng) if p._recorded else p for p in design.plants)
+        loops = close_loops(design._loop.controller, plants, design._loop.slowest)
+        elsewhere = replace(design, plants=plants, _loops=loops)
+        rows.append(list(_figures(elsewhere, retune(plants)).values()))
     return rows
 
 

@@ -29,11 +29,18 @@ class Outcome:
     cost: float
 
 
-def explore(coarse: Coarse, guesses: Real, rng: np.random.Generator) -> tuple[Real, list[float]]:
-    """The distinct minima of `coarse` that may be the lowest, best first, and the cost history."""
+def explore(
+    coarse: Coarse, guesses: Real, rng: np.random.Generator, frugal: bool = False
+) -> tuple[Real, list[float]]:
+    """The distinct minima of `coarse` that may be the lowest, best first, and the cost history.
+
+    A `frugal` search is for candidates that are slow to evaluate.
+    """
     dimensions = guesses.shape[1]
     # With no guesses to start from, the swarm has all the work to do.
     particles, steps = (24, 10) if len(guesses) else (16 + 6 * dimensions, 20 + 6 * dimensions)
+    if frugal:
+        particles, steps = 12 + 2 * dimensions, 5 if len(guesses) else 12
     history: list[float] = []
     with progress_bar(steps + _DESCENT_STEPS, "Searching") as bar:
 
@@ -44,16 +51,25 @@ def explore(coarse: Coarse, guesses: Real, rng: np.random.Generator) -> tuple[Re
 
         starts = rng.random((particles, dimensions))
         if len(guesses):
-            guesses = _spread_out(guesses, coarse(guesses)[1], particles // 2)
+            guesses = spread_out(guesses, coarse(guesses)[1], particles // 2)
             starts[: len(guesses)] = guesses
         flown = fly(
             lambda points: record(coarse(points)[1]), starts, steps, int(rng.integers(2**32))
         )
         points = np.concatenate([flown, guesses])
-        points = _spread_out(points, coarse(points)[1], _DESCENTS)
+        points = spread_out(points, coarse(points)[1], 3 if frugal else _DESCENTS)
         points, costs = _descend(coarse, points, record)
     close = costs <= 1.3 * costs.min() + 1e-300
-    return _spread_out(points[close], costs[close], 3), history
+    return spread_out(points[close], costs[close], 1 if frugal else 3), history
+
+
+def descend(coarse: Coarse, guesses: Real, most: int) -> Outcome:
+    """The lowest minimum that the `most` best guesses lead to, with no swarm."""
+    if not len(guesses):
+        guesses = np.random.default_rng(0).random((12 * guesses.shape[1], guesses.shape[1]))
+    starts = spread_out(guesses, coarse(guesses)[1], most)
+    points, costs = _descend(coarse, starts, lambda costs: costs)
+    return Outcome(points[costs.argmin()], float(costs.min()))
 
 
 def polish(
@@ -104,7 +120,7 @@ def nudged(points: Real) -> tuple[Real, Real]:
     return points[..., None, :] + steps[..., None] * np.eye(points.shape[-1]), steps
 
 
-def _spread_out(points: Real, costs: Real, most: int) -> Real:
+def spread_out(points: Real, costs: Real, most: int) -> Real:
     """The best points that are not near a better one."""
     chosen: list[Real] = []
     remaining = points[np.argsort(costs, kind="stable")]

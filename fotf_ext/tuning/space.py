@@ -1,6 +1,6 @@
 """The unit cube that is searched, and the parameters that its points stand for."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,15 +22,16 @@ class Space:
     """`plant_gain` is the plant's size at `crossover`, with the sign that the gains should take."""
 
     def __init__(
-        self, structure: Structure, bounds: Bounds, crossover: float, plant_gain: float
+        self, structure: Structure, bounds: Bounds, crossover: float, plant_gain: float, dt: float
     ) -> None:
         _require_fitting(structure, bounds)
         self.structure, self._plant_gain = structure, plant_gain
-        defaults = {name: _ORDERS for name in structure.names if name not in structure.gains}
+        self._filter = "tau" if isinstance(structure, Pid) and structure.tau is None else None
+        defaults = {name: _ORDERS for name in structure.names if name in ORDER_OF_GAIN.values()}
         self.bounds = {**defaults, **bounds}
         self.fixed = {name: low for name, (low, high) in self.bounds.items() if low == high}
         self.free = tuple(name for name in structure.names if name not in self.fixed)
-        self._crossover = crossover
+        self._crossover, self._dt = crossover, dt
 
     def batch(self, points: Real) -> Batch:
         """The parameters at each row of `points`."""
@@ -60,17 +61,31 @@ class Space:
         """The parameters that sit on a bound, but for the order of a term that is absent."""
         params = self.params(point)
         pressed = [name for name, x in zip(self.free, point, strict=True) if x in (0, 1)]
-        return [name for name in pressed if name not in self.idle_orders(params)]
+        return [name for name in pressed if name not in (*self.idle_orders(params), self._filter)]
+
+    def bound_warnings(self, point: Real) -> Iterator[str]:
+        params = self.params(point)
+        for name in self.on_bounds(point):
+            remedy = "Widen its range with bounds=, or fix it there if that is what you want."
+            if params[name] == 0 and name in self.structure.gains:
+                remedy = "That term does not help: drop it, or allow the other sign with bounds=."
+            yield f"The optimum sits on a bound: {name} = {params[name]:.6g}. {remedy}"
 
     def idle_orders(self, params: Params) -> list[str]:
         gains = [gain for gain in self.structure.gains if params[gain] == 0]
         return [ORDER_OF_GAIN[g] for g in gains if ORDER_OF_GAIN.get(g) in self.free]
 
     def _orders_first(self) -> list[str]:
-        return sorted(self.free, key=lambda name: name in self.structure.gains)
+        return sorted(
+            self.free, key=lambda name: (name in self.structure.gains, name == self._filter)
+        )
 
     def _range(self, name: str, batch: Batch) -> tuple[Any, Any, Any]:
         """Lowest value, highest value, and where the scale turns from even to logarithmic."""
+        if name == self._filter:  # its time constant, from half a sample to beyond the crossover's
+            order = np.maximum(batch.get("mu", 1.0), 0.05)
+            lowest = (self._dt / 2) ** order
+            return lowest, max(3 / self._crossover, self._dt) ** order, lowest / 10
         if name not in self.structure.gains:
             low, high = self.bounds[name]
             wide = low > 0 and high > 100 * low and not isinstance(self.structure, Pid)
@@ -91,7 +106,8 @@ class Space:
         if gain == "kp" or not isinstance(self.structure, Pid):
             return 1.0
         power = self._crossover ** batch.get(ORDER_OF_GAIN[gain], np.ones(1))
-        return 1 / power if gain == "ki" else power / (1 + self.structure.tau * power)
+        tau: Any = batch.get("tau", self.structure.tau)
+        return 1 / power if gain == "ki" else power / (1 + tau * power)
 
 
 def checked_bounds(bounds: object) -> dict[str, tuple[float, float]]:
@@ -99,7 +115,7 @@ def checked_bounds(bounds: object) -> dict[str, tuple[float, float]]:
     if bounds is None:
         return {}
     if not isinstance(bounds, Mapping):
-        raise ValueError(f"bounds must be a dict such as {{'kp': (0, 5)}}, not {shown(bounds)}")
+        raise ValueError(f"bounds= must be a dict such as {{'kp': (0, 5)}}, not {shown(bounds)}")
     checked = {}
     for name, pair in bounds.items():
         try:
@@ -119,9 +135,9 @@ def checked_bounds(bounds: object) -> dict[str, tuple[float, float]]:
 
 def _require_fitting(structure: Structure, bounds: Bounds) -> None:
     for name, (low, high) in bounds.items():
-        if name not in structure.names:
+        if name not in structure.names or (name == "tau" and isinstance(structure, Pid)):
             raise ValueError(
-                f"bounds names {shown(name)}, but the parameters of {structure.name} are "
+                f"bounds= names {shown(name)}, but the parameters of {structure.name} are "
                 f"{', '.join(structure.names)}"
             )
         if name in structure.gains:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import control
 import numpy as np
 
 from fotf_ext._support.checks import shown
@@ -14,10 +15,12 @@ from fotf_ext._support.parallel import run_all
 from fotf_ext._support.warnings import DesignWarning
 from fotf_ext.data import Experiment, read_experiment
 from fotf_ext.design.design import Design
-from fotf_ext.design.summary import shown_gains
+from fotf_ext.plant.plant import Plant
 from fotf_ext.tuning.estimator import Estimator
+from fotf_ext.tuning.sources import plants_of
 
-Log = Experiment | str | os.PathLike[str]
+Log = Any
+_LOGS = (Experiment, Plant, control.LTI, str, os.PathLike)
 
 _MOST_FITS = 1_000_000
 _FIGURES = {
@@ -28,7 +31,14 @@ _FIGURES = {
     "peak_sensitivity": "peak_sensitivity",
     "noise_gain": "noise_gain",
 }
-_RESULTS = ("stability", *_FIGURES, "achieved_overshoot", "overshoot_spread")
+_RESULTS = (
+    "stability",
+    *_FIGURES,
+    "achieved_overshoot",
+    "overshoot_spread",
+    "load_error",
+    "jitter",
+)
 _LAST = ("warnings", "error", "design")
 
 
@@ -43,10 +53,11 @@ def sweep(
 
     Parameters
     ----------
-    estimator : IsoIDFRIT, FRIT or VRFT
+    estimator : IsoIDFRIT, OptimalTuner, FRIT or VRFT
         It gives the arguments that are not swept, and is left as it is.
-    data : Experiment or path, or a list or a dict of them
-        A path is read by `read_experiment` with its defaults. A dict's keys name the logs.
+    data : Experiment, path, Plant or model, or a list or a dict of them
+        A path is read by `read_experiment` with its defaults. Each record is identified once,
+        and gets controllers of its own. A dict's keys name the logs.
     n_jobs : int, optional
         Processes, as in joblib; -1 is all. Under ``joblib.parallel_config(backend="dask")`` the
         fits run on that cluster.
@@ -59,9 +70,16 @@ def sweep(
         One row for each fit: ``log``, the swept arguments, ``stability``, ``loss``,
         ``achieved_phase_margin`` (degrees), ``achieved_crossover`` (rad/s), ``gain_margin``,
         ``peak_sensitivity``, ``noise_gain``, ``achieved_overshoot`` (per cent),
-        ``overshoot_spread`` (points, over the design's gain range or 0.5 to 1.5), the parameters,
-        ``warnings``, ``error`` and ``design``. A fit that failed has its message in ``error``,
-        which is otherwise missing.
+        ``overshoot_spread`` (points, over the design's gain range or 0.5 to 1.5),
+        ``load_error``, ``jitter``, the parameters, ``warnings``, ``error`` and ``design``. A fit
+        that failed has its message in ``error``, which is otherwise missing.
+
+    Examples
+    --------
+    >>> plant = fo.fotf("exp(-s)/(10s + 1)")
+    >>> table = fo.sweep(fo.IsoIDFRIT("pi", random_state=0), plant, crossover=[0.1, 0.3])
+    >>> table.stability.tolist()
+    ['stable', 'stable']
     """
     import pandas as pd  # slow to import, and seldom needed
 
@@ -73,7 +91,10 @@ def sweep(
     if (count := len(logs) * np.prod([float(len(v)) for v in values.values()])) > _MOST_FITS:
         raise ValueError(f"the sweep has {count:.3g} fits, and the limit is {_MOST_FITS:,}")
     points = [dict(zip(grid, point, strict=True)) for point in itertools.product(*values.values())]
-    cases = [(name, log, point) for name, log in logs for point in points]
+    plants = run_all(_plant_or_failure, [(log,) for _, log in logs], n_jobs, "Identifying")
+    cases = [
+        (name, p, point) for (name, _), p in zip(logs, plants, strict=True) for point in points
+    ]
     results = run_all(_fit, [(template, log, point) for _, log, point in cases], n_jobs, "Sweeping")
 
     rows = [
@@ -91,29 +112,44 @@ def sweep(
     return pd.DataFrame(rows, columns=[*first, *params, *_LAST])
 
 
-def _fit(template: Estimator, log: Log, arguments: dict[str, Any]) -> dict[str, Any]:
+def _plant_or_failure(log: Log) -> Plant | dict[str, Any]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # the design lists them all
+            return plants_of(read_experiment(log) if isinstance(log, str | os.PathLike) else log)[0]
+    except Exception as error:  # one bad file must not end the sweep
+        return _failure(error)
+
+
+def _fit(template: Estimator, plant: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(plant, Plant):
+        return dict(plant)
     estimator = copy.copy(template).set_params(**arguments)
     # A generator would otherwise advance in one process, and not in several.
     estimator.random_state = copy.deepcopy(estimator.random_state)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the design lists them all
-            data = log if isinstance(log, Experiment) else read_experiment(log)
-            return _row(estimator.fit(data).design_, arguments)
+            warnings.simplefilter("ignore", UserWarning)
+            return _row(estimator.fit(plant).design_, arguments)
     except Exception as error:  # a user's structure may raise anything
-        kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
-        return {"warnings": (), "error": f"{kind}{error}", "design": None}
+        return _failure(error)
+
+
+def _failure(error: Exception) -> dict[str, Any]:
+    kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
+    return {"warnings": (), "error": f"{kind}{error}", "design": None}
 
 
 def _row(design: Design, swept: Iterable[str]) -> dict[str, Any]:
-    gains, taken = shown_gains(design), {"log", *swept, *_RESULTS, *_LAST}
-    overshoots = [design.overshoot(gain) for gain in np.linspace(gains[0], gains[-1], 5)]
+    taken = {"log", *swept, *_RESULTS, *_LAST}
     return {
         **{f"{k} (parameter)" if k in taken else k: value for k, value in design.params.items()},
         **{column: getattr(design, name) for column, name in _FIGURES.items()},
         "stability": design.stability,
         "achieved_overshoot": design.overshoot(),
-        "overshoot_spread": np.ptp(overshoots) if np.isfinite(overshoots).all() else np.inf,
+        "overshoot_spread": design.overshoot_spread,
+        "load_error": design.load_error,
+        "jitter": design.jitter,
         "warnings": design.warnings,
         "error": None,
         "design": design,
@@ -124,14 +160,15 @@ def _named_logs(data: Any) -> list[tuple[Any, Log]]:
     if isinstance(data, Mapping):
         logs = list(data.items())
     else:
-        single = isinstance(data, Experiment | str | os.PathLike) or not isinstance(data, Iterable)
+        single = isinstance(data, _LOGS) or not isinstance(data, Iterable)
         logs = [
             (os.fspath(log) if isinstance(log, str | os.PathLike) else index, log)
             for index, log in enumerate([data] if single else data)
         ]
-    if not logs or not all(isinstance(log, Experiment | str | os.PathLike) for _, log in logs):
+    if not logs or not all(isinstance(log, _LOGS) for _, log in logs):
         raise ValueError(
-            f"data must be an Experiment or a path, or a list or dict of them, not {shown(data)}"
+            "data must be an Experiment, a path, a Plant or a model, or a list or dict of them, "
+            f"not {shown(data)}"
         )
     return logs
 

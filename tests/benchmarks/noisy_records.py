@@ -44,7 +44,9 @@ class Published(fo.IsoIDFRIT):
 def outcome(plant, data, denoise="auto"):
     """The true loop's step error, and the verdict."""
     kind = fo.IsoIDFRIT if denoise == "auto" else Published
-    estimator = kind("fopid", 60, plant.crossover, denoise=denoise, random_state=0)
+    estimator = kind(
+        "fopid", 60, plant.crossover, denoise=denoise, random_state=0, max_noise_gain=np.inf
+    )
     try:
         design = estimator.fit(data).design_
     except ValueError:

@@ -27,7 +27,9 @@ def random_system(seed):
         lambda: 1 / (size() * x ** order(1.1, 2.4) + size(0.5) * x ** order(0.3, 1) + 1),
         lambda: 1 / ((x ** order(0.4, 1.7) + 1) * ((x / size(1.5)) ** order(0.4, 1.7) + 1)),
         lambda: 1 / (x ** order(0.4, 1.3) * (x * size() + 1)),
-        lambda: (rng.choice([-1, 1]) * size() * x ** order(0.2, 0.9) + 1) / (x ** order(1, 1.9) + 1),
+        lambda: (
+            (rng.choice([-1, 1]) * size() * x ** order(0.2, 0.9) + 1) / (x ** order(1, 1.9) + 1)
+        ),
         lambda: 1 / ((x**2 + size() / 10 * x + 1) * ((x * size()) ** order(0.3, 1) + 1)),
         lambda: 1 / (sum(size(0.5) * x ** order(k - 0.7, k) for k in (1, 2, 3)) + 1),
     ][rng.integers(7)]() * size(0.7)
@@ -70,7 +72,9 @@ def wrong_answers(system, scale, model):
         found = ct.step_response(theirs, times)
         part = slice(None, None, max(len(found.time) // 50, 1))
         right = own.step_response(found.time[part]).outputs
-        return abs(found.outputs[part] - right).max() <= (0.06 if delay else 0.02) * abs(right).max()
+        return (
+            abs(found.outputs[part] - right).max() <= (0.06 if delay else 0.02) * abs(right).max()
+        )
 
     def has_margins():
         (gain, phase, at_180, crossover), found = ct.margin(system), ct.margin(model)

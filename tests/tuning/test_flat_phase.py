@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from fotf_ext import flat_phase_design
+from fotf_ext._support.warnings import DesignWarning
 from fotf_ext.data import Experiment
 from fotf_ext.systems import FOTF, fotf
 
@@ -118,8 +119,9 @@ def test_noisy_data_give_the_margin_over_a_range_of_gains(seed, count, degrees):
 
 
 def test_noise_that_hides_the_slope():
-    with pytest.warns(UserWarning, match="uncertain by"):
+    with pytest.warns(DesignWarning) as caught:
         flat_phase_design(data_of(LAG, np.geomspace(0.02, 3, 20), 0.2), "fopi", 60, 0.3)
+    assert "uncertain by" in str(caught[0].message)
 
 
 @pytest.mark.parametrize(
@@ -188,7 +190,7 @@ def test_data_and_model_agree_on_what_is_stable(seed):
         ({"lam": 1}, "only in a fopid"),
         ({"structure": "fopid", "mu": 2}, "mu must be above 0 and below 2"),
         ({"tau": -1}, "tau must be"),
-        ({"plant": None}, "must be an FOTF"),
+        ({"plant": None}, "an FOTF or its text"),
         ({"plant": "0"}, "plant is zero"),
         ({"plant": "1/(s^2 + 144)"}, "pole or a zero at the crossover"),
         ({"plant": Experiment(np.ones(9), np.ones(9), 1)}, "fit_fotf"),

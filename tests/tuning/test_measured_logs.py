@@ -18,7 +18,6 @@ FAULTS = {
     "cascaded_tanks.csv": "clips at 10",
     "motor_tacho_closed.csv": "explains the record badly",
     "motor_tacho_prbs.csv": "explains the record badly",
-    "tank_decimal_comma_closed.txt": "set-point never moves",
 }
 SOUND = {"tclab_step.csv", "tclab_sine.csv", "daisy_dryer.mat", "rigol_step.csv", "dspace_bldc.mat"}
 
@@ -31,6 +30,10 @@ def read(name):
 
 @pytest.mark.parametrize("name", [log["file"] for log in MANIFEST])
 def test_tuned_with_no_specification_or_warned_of(name):
+    if name == "tank_decimal_comma_closed.txt":
+        with pytest.raises(ValueError, match="no step of the set-point"):
+            fo.IsoIDFRIT("fopi", random_state=0).fit(read(name))
+        return
     design = fo.IsoIDFRIT("fopi", random_state=0).fit(read(name)).design_
     assert FAULTS.get(name, "") in " ".join(design.warnings)
     assert design.stability == "stable" or (design.warnings and name not in SOUND)

@@ -16,7 +16,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def tune(plant, data):
-    return fo.IsoIDFRIT("fopid", 60, plant.crossover, random_state=0).fit(data).design_
+    estimator = fo.IsoIDFRIT("fopid", 60, plant.crossover, random_state=0, max_noise_gain=np.inf)
+    return estimator.fit(data).design_
 
 
 @cache
@@ -103,7 +104,8 @@ def test_a_loop_that_nothing_excites_is_never_called_stable(with_reference):
     u = truth.simulate(ct.feedback(plant.cautious_controller, plant.system), -load)
     y = truth.simulate(plant.system, u) + load
     r = np.full(SAMPLES, 5.0) if with_reference else None
-    assert tune(plant, fo.Experiment(u + 40, y + 5, plant.dt, r=r)).stability != "stable"
+    with pytest.raises(ValueError, match="no step of the set-point"):
+        tune(plant, fo.Experiment(u + 40, y + 5, plant.dt, r=r))
 
 
 @pytest.mark.parametrize("noise", [0, 0.02])

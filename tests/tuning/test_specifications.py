@@ -72,7 +72,11 @@ def test_own_structure_and_fixed_parameters():
 
 def test_fopd_on_an_integrating_plant():
     plant = named("integrator, lag")
-    design = tuned("fopd", plant.record("prbs"), phase_margin=70, crossover=3 * plant.crossover)
+    aim = {"phase_margin": 70, "crossover": 3 * plant.crossover}
+    quiet = tuned("fopd", plant.record("prbs"), **aim)
+    assert truth.margin(plant, quiet.controller)[0] > 45
+    assert "jitter" in quiet.warnings[0]
+    design = tuned("fopd", plant.record("prbs"), **aim, max_noise_gain=np.inf)
     assert truth.margin(plant, design.controller)[0] == pytest.approx(70, abs=5)
 
 
@@ -92,11 +96,11 @@ def test_a_limit_is_kept_and_named(name):
     limit = 1 + 0.6 * measured(tuned("fopi", **aim))
     design = tuned("fopi", **aim, **{name: limit})
     assert 0.97 * limit < 1 + measured(design) <= limit * 1.001
-    assert f"The limit {name} = {limit:g} binds." in design.assumptions
+    assert f"The limit {name}={limit:g} binds." in design.assumptions
 
 
 def test_a_limit_that_nothing_meets_is_named():
-    with pytest.raises(ValueError, match="max_effort binds"):
+    with pytest.raises(ValueError, match=r"max_effort=0\.5 binds"):
         tuned("pi", crossover=OMEGA, max_effort=0.5, bounds={"ki": (1, 50)})
 
 
@@ -139,8 +143,8 @@ def test_no_specification(name, kind):
         ({"reference": 100 / s**2.2}, "reference is unstable"),
         ({"reference": 20 / s * fo.delay(0.2)}, "reference is unstable"),
         ({"structure": "pdi"}, "structure must be one of"),
-        ({"structure": lambda k: k / s}, "bounds must give a range"),
-        ({"crossover": 9, "bounds": {"kq": (0, 1)}}, "bounds names 'kq'"),
+        ({"structure": lambda k: k / s}, "bounds= must give a range"),
+        ({"crossover": 9, "bounds": {"kq": (0, 1)}}, "bounds= names 'kq'"),
         ({"bounds": {"kp": (2, 1)}}, "reversed"),
         ({"gain_range": (1.5, 0.5)}, "gain_range"),
         ({"denoise": "tv"}, "denoise must be"),

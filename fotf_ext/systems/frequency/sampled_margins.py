@@ -21,7 +21,9 @@ def frequency_grid(slowest: float, dt: float, poles: Complex, per_decade: int = 
     parts = [np.geomspace(slowest, nyquist, count)]
     for pole in poles[poles.imag > 2 * abs(poles.real)]:
         width = max(abs(pole.real), 1e-9 * pole.imag)
-        parts.append(pole.imag + width * np.sinh(np.linspace(-4, 4, per_decade // 2 * 2)))
+        reach = max(4.0, np.arcsinh(0.05 * pole.imag / width))
+        steps = np.linspace(-reach, reach, int(per_decade * reach / 8) * 2)
+        parts.append(pole.imag + width * np.sinh(steps))
     omega = np.unique(np.concatenate(parts))
     return omega[(omega >= slowest) & (omega <= nyquist)]
 

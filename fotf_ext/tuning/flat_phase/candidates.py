@@ -8,7 +8,6 @@ import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.design.structures import Pid
-from fotf_ext.plant.models import Plant, pass_nyquist
 from fotf_ext.tuning.flat_phase.conditions import (
     DERIVATIVE,
     INTEGRAL,
@@ -16,6 +15,7 @@ from fotf_ext.tuning.flat_phase.conditions import (
     Conditions,
     of_one_sign,
 )
+from fotf_ext.tuning.flat_phase.curve import Curve, pass_nyquist
 
 GAIN_RANGE = 1.5  # the change of the plant's gain, either way, that a design should survive
 _ORDERS = np.arange(2, 39) / 20
@@ -46,7 +46,7 @@ class Request:
         return Pid(self.structure, self.tau)
 
 
-def best_controller(plant: Plant, request: Request, crossover: float) -> dict[str, float]:
+def best_controller(plant: Curve, request: Request, crossover: float) -> dict[str, float]:
     """The parameters of the best stable solution."""
     local = plant.local(crossover)
     needed = np.exp(1j * np.radians(request.phase_margin - 180)) / local.value

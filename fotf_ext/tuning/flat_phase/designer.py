@@ -1,15 +1,23 @@
 """An iso-damping controller from a model of the plant."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, cast
 from warnings import warn
 
 import numpy as np
 
-from fotf_ext._support.checks import as_number, shown, within
-from fotf_ext._support.warnings import DesignWarning
-from fotf_ext.plant.models import Measured, Plant, as_plant, low_frequency_phase
+from fotf_ext._support.checks import as_number, as_sample_time, shown, within
+from fotf_ext._support.warnings import DesignWarning, StabilityWarning
+from fotf_ext.data import Experiment
+from fotf_ext.design.design import Design
+from fotf_ext.design.reference import bode_ideal
+from fotf_ext.design.structures import Pid
+from fotf_ext.design.verdict import STABLE
+from fotf_ext.plant.frequency_data import low_frequency_asymptote
+from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import FOTF
+from fotf_ext.tuning.assessment import judged
 from fotf_ext.tuning.flat_phase.candidates import (
     GAIN_RANGE,
     NoSolutionError,
@@ -19,6 +27,10 @@ from fotf_ext.tuning.flat_phase.candidates import (
     crosses_again,
     gain_margin,
 )
+from fotf_ext.tuning.flat_phase.curve import Curve
+from fotf_ext.tuning.limits import NO_LIMITS
+from fotf_ext.tuning.problem import Problem
+from fotf_ext.tuning.sources import plants_of, sample_time
 
 _STRUCTURES = ("fopi", "fopd", "pid", "fopid")
 _PER_DECADE = np.degrees(np.log(10))
@@ -26,23 +38,23 @@ _DOUBTFUL_SLOPE = 10.0  # degrees a decade
 _OTHER_CROSSOVERS = [x**sign for x in (1.25, 1.6, 2, 3, 5, 10, 30, 100, 1000) for sign in (-1, 1)]
 
 
-@dataclass(frozen=True)
-class FlatPhaseDesign:
-    """What `flat_phase_design` returns.
+class FlatPhaseDesign(Design):
+    """The `Design` that `flat_phase_design` returns.
 
-    Attributes
-    ----------
-    params : dict
-        Those of kp, ki, lam, kd and mu that the structure has.
-    fotf : FOTF
-        The controller.
-    warnings : tuple of str
-        Reasons to look at the loop before using it.
+    Its `fotf` meets the three conditions exactly. Its `controller`, its verdict and its figures are
+    those of the sampled loop, in which a derivative always has a filter.
+
+    Examples
+    --------
+    >>> design = fo.flat_phase_design("exp(-s)/(5s + 1)", "fopi", 60, 0.4)
+    >>> design.stability, round(design.phase_margin)
+    ('stable', 60)
     """
 
-    params: dict[str, float]
-    fotf: FOTF = field(repr=False)
-    warnings: tuple[str, ...] = ()
+    @cached_property
+    def fotf(self) -> FOTF:
+        """The exact fractional-order controller, with the filter that was asked for."""
+        return Pid(self.structure, self._asked["tau"]).fotf(self.params)
 
 
 def flat_phase_design(
@@ -54,6 +66,7 @@ def flat_phase_design(
     lam: float | None = None,
     mu: float | None = None,
     tau: float = 0.0,
+    dt: float | None = None,
 ) -> FlatPhaseDesign:
     """Design a controller that gives the loop a phase margin, and a flat phase, at a crossover.
 
@@ -62,8 +75,8 @@ def flat_phase_design(
 
     Parameters
     ----------
-    plant : FOTF, str, python-control system or control.FrequencyResponseData
-        Data may be noisy, and are taken to be from a plant with no pole in the right half-plane.
+    plant : FOTF, str, python-control system, control.FrequencyResponseData, Plant or Experiment
+        Frequency data may be noisy, and are taken to be from a plant with no unstable pole.
     structure : {"fopi", "fopd", "pid", "fopid"}
         The first three have as many parameters as there are conditions. "fopid" takes the orders
         that bring the closed loop nearest to Bode's ideal one.
@@ -75,26 +88,41 @@ def flat_phase_design(
         Orders to hold in a "fopid".
     tau : float, optional
         The derivative's filter, in seconds^mu. The default is no filter.
+    dt : float, optional
+        The controller's sample time in seconds. The conditions then allow for the hold's delay.
+        By default it is the plant's own, or else so short that this delay hardly matters.
 
     Returns
     -------
     FlatPhaseDesign
-        With `params` and `fotf`.
+        A full `Design`.
 
     Raises
     ------
     ValueError
         If no such controller meets the conditions with a stable loop. The message gives the
         reason and, if one is found, a crossover that has a solution.
+
+    References
+    ----------
+    Y. Q. Chen and K. L. Moore, "Relay feedback tuning of robust PID controllers with iso-damping
+    property", IEEE Transactions on Systems, Man, and Cybernetics, Part B 35(1), 2005.
+
+    Examples
+    --------
+    >>> design = fo.flat_phase_design(ct.tf([329.34], [1, 54.89, 0]), "fopi", 60, 12)
+    >>> {name: round(value, 2) for name, value in design.params.items()}
+    {'kp': 1.75, 'ki': 4.8, 'lam': 0.8}
     """
     request = _checked_request(structure, phase_margin, lam, mu, tau)
     crossover = within(crossover, "crossover", 0, np.inf, "rad/s")
-    model = as_plant(plant)
+    known = _one_plant(plant)
+    model = Curve(known, known._evidence.dt if dt is None else as_sample_time(dt))
     low, high = model.band
     if not low < crossover < high:
-        known = f"the data, {low:g} to" if low else "the band up to the plant's Nyquist frequency,"
+        span = f"the data, {low:g} to" if low else "the band up to the plant's Nyquist frequency,"
         raise ValueError(
-            f"the crossover, {crossover:g} rad/s, is outside {known} {high:g} rad/s: "
+            f"the crossover, {crossover:g} rad/s, is outside {span} {high:g} rad/s: "
             "choose one within"
         )
     try:
@@ -104,11 +132,68 @@ def flat_phase_design(
             f"no solution: {_why_not(model, request, crossover, error.args[0])}. "
             f"{_remedy(model, request, crossover)}"
         ) from None
-    controller = request.pid.fotf(params)
-    doubts = _doubts(model, controller, crossover)
-    for doubt in doubts:
+    # The conditions knew of no hold, so it must cost next to nothing: at a resonance too.
+    for pace in (2.5, 25, 250):
+        design = _sampled_design(known, request, crossover, params, dt, pace)
+        if design._loop.is_stable:
+            break
+    doubts = _doubts(model, design.fotf, crossover)
+    for doubt in (warned := (*doubts, *design.warnings)):
         warn(doubt, DesignWarning, stacklevel=2)
-    return FlatPhaseDesign(params, controller, doubts)
+    if design.stability != STABLE:
+        message = f"The verdict is {design.stability}: {design.stability_reason}."
+        warn(message, StabilityWarning, stacklevel=2)
+    return replace(design, warnings=warned)
+
+
+def _one_plant(source: Any) -> Plant:
+    if isinstance(source, list | tuple):
+        raise ValueError(
+            "the three conditions can hold for one plant only: tune for several with IsoIDFRIT"
+        )
+    try:
+        return plants_of(source)[0]
+    except ValueError as error:
+        if not isinstance(source, Experiment):
+            raise
+        raise ValueError(f"{error}. Or give a model, such as one from fit_fotf") from None
+
+
+def _sampled_design(
+    plant: Plant,
+    request: Request,
+    crossover: float,
+    params: dict[str, float],
+    dt: float | None,
+    pace: float,
+) -> FlatPhaseDesign:
+    dt, notes = sample_time([plant], dt, pace * crossover)
+    tau = request.tau or dt ** params.get("mu", 1)
+    if params.get("kd") and not request.tau:
+        notes += ("The sampled controller's derivative has a filter of one sample; set tau=.",)
+    problem = Problem(
+        plants=(plant,),
+        dt=dt,
+        structure=Pid(request.structure, tau),
+        bounds={},
+        limits=NO_LIMITS,
+        crossover=crossover,
+    )
+    design = judged(
+        problem.plants,
+        problem.close(params),
+        None,
+        notes,
+        kind=FlatPhaseDesign,
+        structure=request.structure,
+        params=params,
+        loss=np.nan,
+        tau=tau,
+        _reference=bode_ideal(request.phase_margin, crossover),
+        _horizon=problem.horizon,
+        _asked={"phase_margin": request.phase_margin, "crossover": crossover, "tau": request.tau},
+    )
+    return cast(FlatPhaseDesign, design)
 
 
 def _checked_request(structure: Any, phase_margin: Any, lam: Any, mu: Any, tau: Any) -> Request:
@@ -119,7 +204,9 @@ def _checked_request(structure: Any, phase_margin: Any, lam: Any, mu: Any, tau: 
             f"the three conditions, not {shown(structure)}"
         )
     if name != "fopid" and (lam is not None or mu is not None):
-        raise ValueError(f"lam and mu can be held only in a fopid: a {name} has no order to spare")
+        raise ValueError(
+            f"lam= and mu= can be held only in a fopid: a {name} has no order to spare"
+        )
     lam, mu = (
         1.0 if name == "pid" else None if order is None else within(order, label, 0, 2)
         for label, order in (("lam", lam), ("mu", mu))
@@ -130,11 +217,11 @@ def _checked_request(structure: Any, phase_margin: Any, lam: Any, mu: Any, tau: 
     return Request(name, margin, lam, mu, float(tau))
 
 
-def _why_not(plant: Plant, request: Request, crossover: float, reason: Obstacle) -> str:
+def _why_not(plant: Curve, request: Request, crossover: float, reason: Obstacle) -> str:
     local, name = plant.local(crossover), request.structure
     omega, values = plant.around(crossover)
-    phase = np.degrees(np.interp(crossover, omega, low_frequency_phase(omega, values)[1]))
-    phase -= 180 * (plant.unstable_poles or 0)
+    phase = np.degrees(np.interp(crossover, omega, low_frequency_asymptote(omega, values)[2]))
+    phase -= 180 * plant.unstable_poles
     lead = request.phase_margin - 180 - phase
     needs = (
         f"at {crossover:g} rad/s the plant's phase is {phase:.1f}°, so a margin of "
@@ -155,12 +242,12 @@ def _why_not(plant: Plant, request: Request, crossover: float, reason: Obstacle)
     meets = f"a {name} can meet the three conditions at {crossover:g} rad/s, but"
     if reason is Obstacle.UNSTABLE:
         return f"{meets} the loop is then unstable"
-    if isinstance(plant, Measured):
+    if plant.is_measured:
         return f"{meets} the loop's gain is then above 1 where the data end, so it may be unstable"
     return f"{meets} the loop's gain then stays above 1 at high frequency"
 
 
-def _remedy(plant: Plant, request: Request, crossover: float) -> str:
+def _remedy(plant: Curve, request: Request, crossover: float) -> str:
     for factor in _OTHER_CROSSOVERS:
         other = float(f"{crossover * factor:.2g}")
         try:
@@ -173,7 +260,7 @@ def _remedy(plant: Plant, request: Request, crossover: float) -> str:
     return "Try another phase margin or structure"
 
 
-def _flaws(plant: Plant, controller: FOTF, crossover: float) -> list[str]:
+def _flaws(plant: Curve, controller: FOTF, crossover: float) -> list[str]:
     omega, values = plant.around(crossover)
     loop = controller(1j * omega) * values
     flaws = []
@@ -191,7 +278,7 @@ def _flaws(plant: Plant, controller: FOTF, crossover: float) -> list[str]:
     return flaws
 
 
-def _doubts(plant: Plant, controller: FOTF, crossover: float) -> tuple[str, ...]:
+def _doubts(plant: Curve, controller: FOTF, crossover: float) -> tuple[str, ...]:
     doubts = _flaws(plant, controller, crossover)
     if (error := plant.local(crossover).slope_error * _PER_DECADE) > _DOUBTFUL_SLOPE:
         doubts.append(

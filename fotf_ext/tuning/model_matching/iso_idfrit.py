@@ -1,6 +1,6 @@
 """Iso-damping tuning by fictitious reference, from one record."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,36 +9,27 @@ from numpy.typing import ArrayLike
 
 from fotf_ext._support.arrays import Real
 from fotf_ext.data import TotalVariation
-from fotf_ext.design.reference import Reference
-from fotf_ext.design.sampled_loop import SampledLoop
+from fotf_ext.design.design import Design
 from fotf_ext.design.structures import Params, StructureFunction, as_batch
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import FOTF, Approximation
-from fotf_ext.tuning import assessment
-from fotf_ext.tuning.assessment import close_loop
-from fotf_ext.tuning.estimator import Estimator
-from fotf_ext.tuning.model_matching.constraints import Demands, shape
-from fotf_ext.tuning.model_matching.crossover import Choice, choose_crossover
+from fotf_ext.tuning.limits import Limits
+from fotf_ext.tuning.model_matching.crossover import choose_crossover, is_worse_than_trial
+from fotf_ext.tuning.model_matching.estimator import MatchingEstimator
 from fotf_ext.tuning.model_matching.loss import MatchingLoss, best_match
+from fotf_ext.tuning.model_matching.penalties import within_limits
+from fotf_ext.tuning.model_matching.problem import MatchingProblem
 from fotf_ext.tuning.model_matching.specification import Specification
-from fotf_ext.tuning.problem import Problem, Solution
-from fotf_ext.tuning.search import polish
-from fotf_ext.tuning.space import Bounds
-
-# A chosen crossover must leave the loop stable over these gains at least.
-_DRIFT = (0.5, 1.5)
-_SOUND_MARGIN = 45.0
-_NO_DERIVATIVE = {"kd": (0.0, 0.0)}
-_WHY_NO_DERIVATIVE = (
-    "The derivative was left out: with it, the record would prove only a slower loop stable."
-)
+from fotf_ext.tuning.problem import Solution
+from fotf_ext.tuning.search import Outcome, cost_at, polish
 
 
-class IsoIDFRIT(Estimator):
+class IsoIDFRIT(MatchingEstimator):
     """Tune a controller whose overshoot stays the same as the plant's gain drifts.
 
-    The loop's answer to the set-point is predicted from one record, and matched to that of
-    Bode's ideal loop (ωc/s)^γ. `fit` does the work, and ``design_`` holds the result.
+    The loop's answer to the set-point is predicted from one record or a model, and matched to
+    that of a reference model, Bode's ideal loop (ωc/s)^γ. `fit` does the work, and ``design_``
+    holds the result. For a loop that mostly rejects loads, see `OptimalTuner`.
 
     Parameters
     ----------
@@ -48,15 +39,15 @@ class IsoIDFRIT(Estimator):
     phase_margin : float, optional
         In degrees; 65 by default.
     crossover : float, optional
-        In rad/s. By default, the fastest that the structure, the record and a sound robustness
-        support; the design's assumptions say what set it.
+        In rad/s. By default, the highest at which the loop is robust, quiet and shown to be
+        stable; the design's assumptions say what set it.
     approximation : Oustaloup or its like, optional
         By default, order 5 over four decades on each side of the crossover.
     bounds : dict, optional
         (lowest, highest) by parameter name; equal ends or a single number fix a parameter. By
         default, orders lie in 0 to 2, and gains take the plant's sign and scale.
     denoise : "auto", None or TotalVariation
-        "auto" reads the clean step experiment that the record implies. The others are the
+        "auto" computes the loss on the fitted model's step response. The others are the
         published method, for records with next to no noise that start at rest.
     gain_range : (float, float), optional
         Factors on the plant's gain, such as (0.5, 1.5). The overshoot's spread over them is
@@ -68,7 +59,7 @@ class IsoIDFRIT(Estimator):
     rise_time, settling_time : float, optional
         In seconds, from 10 to 90 % and to within 2 %, in place of `crossover`.
     dead_time : float or "auto", optional
-        A delay for the reference, in seconds or estimated from the record. The reference keeps
+        A delay for the reference model, in seconds or taken from the plant. The model keeps
         its phase margin and crossover. It is "auto" where the crossover is chosen for you, and
         none otherwise.
     reference : FOTF, optional
@@ -76,20 +67,34 @@ class IsoIDFRIT(Estimator):
     setpoint : array_like, optional
         The set-point whose response is matched, one value a sample; a unit step by default.
     tau : float, optional
-        The derivative filter's constant; the sample time by default.
+        The constant of the derivative's filter. By default it is the sample time, or is tuned
+        with the other parameters if that would break a limit on noise or effort.
     max_sensitivity : float, optional
         A limit on the peak of abs(1/(1 + L)).
     max_effort : float, optional
         A limit on the control signal's change after a set-point step of `step_size`.
     max_noise_gain : float, optional
         A limit on the peak of abs(C/(1 + L)), in units of the input per unit of the output.
+        By default, the record's noise may move the actuator by a standard deviation of a tenth of
+        the input's span in the record. ``numpy.inf`` means no limit.
     step_size : float
         The step that `max_effort` is for, in the units of the output.
+    dt : float, optional
+        The controller's sample time in seconds. By default the record's or the discrete model's;
+        for a continuous model a round one is chosen.
+
+    References
+    ----------
+    Yonezawa, Yonezawa, Yahagi and Kajiwara, IEEE Transactions on Systems, Man, and Cybernetics:
+    Systems, 2025, doi 10.1109/TSMC.2025.3599208.
 
     Examples
     --------
-    >>> est = IsoIDFRIT("fopi", phase_margin=65, crossover=0.02).fit(data)  # doctest: +SKIP
-    >>> print(est.design_.summary())  # doctest: +SKIP
+    >>> time = np.arange(600.0)
+    >>> data = fo.Experiment(1.0 * (time >= 10), 1 - np.exp(-(time - 10).clip(0) / 40), dt=1)
+    >>> design = fo.IsoIDFRIT("fopi", phase_margin=65, crossover=0.05).fit(data).design_
+    >>> design.stability, round(design.crossover, 2), design.overshoot_spread < 2
+    ('stable', 0.05, True)
     """
 
     def __init__(
@@ -114,6 +119,7 @@ class IsoIDFRIT(Estimator):
         max_effort: float | None = None,
         max_noise_gain: float | None = None,
         step_size: float = 1.0,
+        dt: float | None = None,
     ) -> None:
         self.structure = structure
         self.phase_margin = phase_margin
@@ -134,6 +140,7 @@ class IsoIDFRIT(Estimator):
         self.max_effort = max_effort
         self.max_noise_gain = max_noise_gain
         self.step_size = step_size
+        self.dt = dt
 
     def _specification(self) -> Specification:
         return Specification(
@@ -146,99 +153,72 @@ class IsoIDFRIT(Estimator):
             self.reference,
         )
 
-    def _demands(self) -> Demands:
-        return Demands(
-            self.gain_range,
-            self.max_sensitivity,
-            self.max_effort,
-            self.max_noise_gain,
-            self.step_size,
-        )
+    def _limits(self) -> Limits:
+        limits = self.max_sensitivity, self.max_effort, self.max_noise_gain
+        return Limits(self.gain_range, *limits, self.step_size)
 
-    def _gain_range(self) -> tuple[float, float] | None:
-        return self._demands().gain_range
-
-    def _setpoint(self) -> ArrayLike | None:
-        return self.setpoint
-
-    def _problem(self, plant: Plant, rng: np.random.Generator) -> Problem:
-        specification, demands = self._specification(), self._demands()
+    def _problem(self, plants: tuple[Plant, ...], rng: np.random.Generator) -> MatchingProblem:
+        specification = self._specification()
         if specification.sets_speed:
-            return super()._problem(plant, rng)
+            return super()._problem(plants, rng)
         if specification.dead_time is None:
             specification = replace(specification, dead_time="auto")
-        delay = specification.delay(plant)
-        # One seed for all, so that the final search repeats the trial that chose its crossover.
-        seed = int(rng.integers(2**32))
+        settings = self._settings(plants, None)
+        delay = specification.delay(plants, settings["dt"])
 
-        low, high = demands.gain_range or _DRIFT
-        gains = min(low, _DRIFT[0]), max(high, _DRIFT[1])
+        def problem_at(crossover: float) -> MatchingProblem:
+            return self._problem_for(specification.at(crossover, delay), settings)
 
-        def problem_at(crossover: float, fixed: Bounds) -> Problem:
-            problem = self._problem_for(plant, specification.at(crossover, delay))
-            return replace(problem, bounds={**problem.bounds, **fixed}, seed=seed, chosen=True)
+        return choose_crossover(plants, settings["dt"], problem_at, self._with_free_filter)
 
-        def choose(fixed: Bounds) -> Choice:
-            def trial(crossover: float) -> tuple[Reference, SampledLoop]:
-                problem = problem_at(crossover, fixed)
-                point = best_match(MatchingLoss(problem), np.random.default_rng(seed))[0].point
-                return problem.reference, close_loop(problem, problem.space.params(point))
+    def _solve(self, problem: MatchingProblem, rng: np.random.Generator) -> Solution:
+        loss = MatchingLoss(problem)
+        outcome, history = best_match(loss, rng)
+        point = self._limited(loss, outcome)
+        if problem.trial is not None and is_worse_than_trial(problem, point):
+            point = problem.space.points(as_batch({"tau": problem.dt, **problem.trial}))[0]
+            point = self._limited(loss, Outcome(point, cost_at(loss, point)), polished=True)
+        return Solution(point, history, tuple(problem.limits.notes(problem.usage(point))))
 
-            return choose_crossover(plant, trial, gains, demands.broken_by)
-
-        choice = choose({})
-        problem, notes = problem_at(choice.crossover, {}), [choice.why]
-        optional = {"ki", "kd"} <= set(problem.structure.gains) - set(problem.bounds)
-        if choice.lacks_proof_above and optional:
-            # A derivative raises the gain where the record knows least.
-            other = choose(_NO_DERIVATIVE)
-            if other.proven and (other.crossover > 1.5 * choice.crossover or not choice.proven):
-                problem, notes = (
-                    problem_at(other.crossover, _NO_DERIVATIVE),
-                    [_WHY_NO_DERIVATIVE, other.why],
-                )
-        return replace(problem, notes=tuple(notes))
-
-    def _solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
-        matching, demands = MatchingLoss(problem), self._demands()
-        outcome, history = best_match(matching, rng)
-        if not (demands.gain_range or demands.limits):
-            return Solution(outcome.point, history)
-        point = shape(matching, demands, outcome.point, outcome.cost)
-        loop = close_loop(problem, problem.space.params(point))
-        notes = (f"The limit {limit} binds." for limit in demands.binding(loop))
-        return Solution(point, history, tuple(notes))
-
-    def _solve_near(self, problem: Problem, start: Real) -> Real:
-        matching, demands = MatchingLoss(problem), self._demands()
-        outcome = polish(matching, start, tolerance=1e-6)
-        if demands.gain_range or demands.limits:
-            with suppress(ValueError):  # this draw's nearest controller is then the plain optimum
-                return shape(matching, demands, start, outcome.cost)
+    def _solve_near(self, problem: MatchingProblem, start: Real) -> Real:
+        loss = MatchingLoss(problem)
+        outcome = polish(loss, start, tolerance=1e-6)
+        with suppress(ValueError):  # this draw's nearest controller is then the plain optimum
+            if (
+                problem.limits.gain_range
+                or max(problem.usage(outcome.point).values(), default=0) > 1
+            ):
+                return within_limits(problem, loss, start, _unit(problem, outcome))
         return outcome.point
 
-    def _loss(self, problem: Problem, params: Params) -> float:
-        return MatchingLoss(problem).loss(as_batch(params))
+    def _limited(self, loss: MatchingLoss, outcome: Outcome, polished: bool = False) -> Real:
+        problem = loss.problem
+        most = max(problem.usage(outcome.point).values(), default=0.0)
+        if problem.limits.gain_range or most > (1 if polished else 0.95):
+            return within_limits(problem, loss, outcome.point, _unit(problem, outcome))
+        return outcome.point
 
-    def _warnings(self, problem: Problem, loop: SampledLoop, loss: float) -> Iterable[str]:
-        demands, missed = self._demands(), list(super()._warnings(problem, loop, loss))
-        if problem.chosen and self.phase_margin is self.overshoot is None:
-            # Nothing was asked for, so only a poor loop is worth a warning.
-            missed = [] if loop.margins.phase_margin >= _SOUND_MARGIN else missed
-        yield from missed
-        if broken := demands.broken_by(loop):
-            yield f"A limit is broken: {broken}. Tune again with that limit."
-        elif missed and (binding := demands.binding(loop)):
+    def _loss(self, problem: MatchingProblem, params: Params) -> float:
+        return MatchingLoss(problem, exact=problem.horizon <= 50_000).loss(as_batch(params))
+
+    def _warnings(self, problem: MatchingProblem, design: Design) -> Iterator[str]:
+        yield from super()._warnings(problem, design)
+        if self.denoise == "auto" or not any(problem.raw_records):
+            return
+        remedy = 'Use denoise="auto".'
+        if any(plant._recorded and not plant._recorded.at_rest for plant in problem.plants):
+            yield f"The record starts in a transient, which this denoising keeps. {remedy}"
+        setpoint = np.ones(problem.horizon) if problem.setpoint is None else problem.setpoint
+        implied = self._loss(
+            replace(problem, denoise="auto", given_setpoint=setpoint), design.params
+        )
+        rms, implied_rms = np.sqrt(np.array([design.loss, implied]) / problem.horizon)
+        if not abs(rms - implied_rms) <= 0.02 * abs(setpoint).max() + 0.2 * implied_rms:
             yield (
-                "The limits and the specification cannot all be met: "
-                f"{' and '.join(binding)} binds. Raise it, or ask for a lower crossover."
+                f"Noise dominates the loss: it is {design.loss:.3g}, where the plant's model "
+                f"gives {implied:.3g}. {remedy}"
             )
-        if self.denoise != "auto":
-            yield from self._raw_record_warnings(problem, loop, loss)
 
-    def _raw_record_warnings(
-        self, problem: Problem, loop: SampledLoop, loss: float
-    ) -> Iterator[str]:
-        clean = MatchingLoss(problem, problem.response.step_record(problem.horizon))
-        implied = clean.loss_of(loop.controller(clean.loop.circle.s))
-        yield from assessment.raw_loss_warnings(problem.plant, problem, loss, implied)
+
+def _unit(problem: MatchingProblem, outcome: Outcome) -> float:
+    return problem.fair_loss + (outcome.cost if np.isfinite(outcome.cost) else 0.0)

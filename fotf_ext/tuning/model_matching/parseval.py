@@ -11,32 +11,43 @@ import numpy as np
 from scipy import fft
 from scipy.optimize import nnls
 
-from fotf_ext._support.arrays import Real
+from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.design.powers import Powers
+from fotf_ext.design.structures import as_batch
 from fotf_ext.systems import encirclements
 from fotf_ext.systems.frequency.sampled_margins import frequency_grid
-from fotf_ext.tuning.problem import Problem
+from fotf_ext.tuning.model_matching.problem import MatchingProblem
 
 UNSTABLE = 1e12
+# A limit exceeded by this share doubles the cost. Limits are aimed at from a little inside.
+_DOUBLING, _INSIDE = 0.1, 0.01
 
 
 class ParsevalLoss:
-    """`endless` looks far beyond the record's end, and so sees the slowest instabilities too."""
+    """With a penalty on the problem's limits.
 
-    def __init__(self, problem: Problem, endless: bool = False) -> None:
-        plant, dt = problem.response, problem.dt
+    `endless` looks far beyond the record's end, and so sees the slowest instabilities too.
+    """
+
+    def __init__(self, problem: MatchingProblem, endless: bool = False) -> None:
+        plants, dt, self._problem = problem.responses, problem.dt, problem
         self._space = problem.space
-        decay = max(0.7 / (problem.horizon * dt), 1e-3 * problem.reference.crossover)
+        decay = max(0.7 / (problem.horizon * dt), 1e-3 * problem.crossover)
         if endless:
-            decay = min(decay / 30, 3e-3 * problem.reference.crossover)
-        omega = frequency_grid(decay / 4, dt, plant.poles - decay, per_decade=20)
-        omega = np.concatenate([[0.0], omega])
+            decay = min(decay / 30, 3e-3 * problem.crossover)
+        poles = np.concatenate([plant.poles for plant in plants])
+        omega = np.append(0.0, frequency_grid(decay / 4, dt, poles - decay, per_decade=20))
         s = decay + 1j * omega
-        self._powers = Powers(s, dt, problem.approximation)
-        self._plant = plant(s)
+        self._powers = self._all_powers = Powers(s, dt, problem.approximation)
+        self._constraints = None
+        if problem.is_limited:
+            self._constraints = problem.constraints(per_decade=16)
+            self._all_powers = Powers(np.append(s, self._constraints.s), dt, problem.approximation)
+        self._plants = np.array([plant(s) for plant in plants])
         self._wanted = 1 - problem.reference.closed(self._powers)
-        self._unstable_poles = np.count_nonzero(plant.poles.real > decay)
-        self._unresolved = np.append(np.diff(omega) * plant.delay * dt > 1.5, False)
+        self._unstable_poles = [np.count_nonzero(plant.poles.real > decay) for plant in plants]
+        delay = max(plant.delay for plant in plants) * dt
+        self._unresolved = np.append(np.diff(omega) * delay > 1.5, False)
         edges = np.concatenate([[0.0], (omega[1:] + omega[:-1]) / 2, omega[-1:]]) * dt
         if problem.setpoint is None:
             energy = np.diff(edges) / abs(np.expm1(-s * dt)) ** 2
@@ -46,29 +57,51 @@ class ParsevalLoss:
 
     def __call__(self, points: Real) -> tuple[Real, Real]:
         """Residuals and cost at each row of `points`. An unstable loop costs `UNSTABLE` or more."""
-        space = self._space
-        loop = self._plant * space.structure.responses(space.batch(points), self._powers)
+        controllers, excess = self._evaluate(points)
+        loops = controllers[:, None] * self._plants
         with np.errstate(all="ignore"):
-            residuals = (self._weight * (1 / (1 + loop) - self._wanted)).view(float)
+            errors = self._weight * (1 / (1 + loops) - self._wanted)
+            residuals = errors.reshape(len(points), -1).view(float)
+            if excess.size:
+                size = np.sqrt(
+                    np.einsum("ij,ij->i", residuals, residuals) + self._problem.fair_loss
+                )
+                residuals = np.hstack([residuals, size[:, None] / _DOUBLING * excess])
             cost = np.einsum("ij,ij->i", residuals, residuals)
-            poles = abs(encirclements(loop) + self._unstable_poles)
-            poles += (abs(loop[:, self._unresolved]) > 0.9).any(axis=1)
+            poles = abs(encirclements(loops) + self._unstable_poles).sum(axis=1)
+            poles += (abs(loops[..., self._unresolved]) > 0.9).any(axis=(1, 2))
             # Ranked, so that a swarm that starts among unstable loops is led out.
-            penalty = UNSTABLE * (poles + np.log1p(np.median(abs(loop), axis=1)))
+            penalty = UNSTABLE * (poles + np.log1p(np.median(abs(loops), axis=(1, 2))))
         cost = np.where(poles == 0, cost, penalty)
         return np.nan_to_num(residuals), np.nan_to_num(cost, nan=1e6 * UNSTABLE)
+
+    def is_held_back(self, point: Real) -> bool:
+        """Whether a limit binds there."""
+        return bool(self._evaluate(point[None])[1].any())
+
+    def _evaluate(self, points: Real) -> tuple[Complex, Real]:
+        values = self._space.structure.responses(self._space.batch(points), self._all_powers)
+        controllers, rest = np.split(values, [len(self._wanted)], axis=1)
+        if self._constraints is None:
+            return controllers, rest.real
+        return controllers, np.maximum(self._constraints.excess(rest) + _INSIDE, 0)
 
     def guesses(self) -> Real:
         """Points whose gains fit the reference in the linearised loss, over a grid of orders."""
         space = self._space
         gains = [name for name in space.free if name in space.structure.gains]
+        points = [np.empty((0, len(space.free)))]
+        if (trial := self._problem.trial) is not None:
+            points.append(space.points(as_batch({"tau": self._problem.dt, **trial})))
         if not gains:
-            return np.empty((0, len(space.free)))
-        shares = [[0.5] if name in gains else np.arange(0.08, 1, 0.15) for name in space.free]
+            return np.concatenate(points)
+        orders = np.arange(0.08, 1, 0.15)
+        grids = {"tau": [0.3, 0.7], "lam": [0.3, 0.5, 0.65]} if "tau" in space.free else {}
+        shares = [[0.5] if name in gains else grids.get(name, orders) for name in space.free]
         batch = dict(space.batch(np.array(list(itertools.product(*shares)))))
         count = len(batch[gains[0]])
         sign = np.sign(batch[gains[0]][0]) or 1.0
-        weight = self._weight * self._wanted**2 * self._plant
+        weight = self._weight * self._wanted**2 * self._plants[0]
         units = {
             name: np.broadcast_to(weight * rows, (count, len(weight))).copy().view(float)
             for name, rows in space.structure.unit_responses(batch, self._powers).items()
@@ -79,7 +112,6 @@ class ParsevalLoss:
         columns = sign * np.stack([units[name] for name in gains], axis=-1)
         norms = np.linalg.norm(columns, axis=1) + 1e-300
         fitted = [nnls(a / n, b)[0] / n for a, n, b in zip(columns, norms, targets, strict=True)]
-        points = []
         for softening in (1.0, 0.3, 0.03):  # for plants that cannot follow the reference
             batch.update(zip(gains, softening * sign * np.transpose(fitted), strict=True))
             points.append(space.points(batch))

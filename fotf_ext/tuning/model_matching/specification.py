@@ -1,5 +1,6 @@
 """From what the designer asks for to a reference loop."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy.optimize import brentq
 from fotf_ext._support.arrays import Real
 from fotf_ext._support.checks import optional_within
 from fotf_ext._support.series import Circle
+from fotf_ext.design.design import Design
+from fotf_ext.design.performance import rise_and_settling
 from fotf_ext.design.reference import (
     LOWEST_ORDER,
     Reference,
@@ -18,8 +21,8 @@ from fotf_ext.design.reference import (
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import FOTF, fotf
 
-DEFAULT_PHASE_MARGIN = 65.0
-_SETTLED = 0.02
+DEFAULT_PHASE_MARGIN, SOUND_MARGIN = 65.0, 45.0
+PHASE_TOLERANCE, CROSSOVER_TOLERANCE = 5.0, 0.15
 _EXCLUSIVE = [
     ("phase_margin", "overshoot"),
     ("crossover", "rise_time"),
@@ -54,7 +57,7 @@ class Specification:
         for first, second in _EXCLUSIVE:
             if getattr(self, first) is not None and getattr(self, second) is not None:
                 raise ValueError(
-                    f"{first} and {second} contradict each other, as one sets the other: give one"
+                    f"{first}= and {second}= contradict each other, as one sets the other: give one"
                 )
         ranges = {
             "phase_margin": (0, 180, "degrees"),
@@ -71,7 +74,7 @@ class Specification:
             object.__setattr__(self, "reference", fotf(self.reference))
         if self.rise_time and self.settling_time and self.settling_time <= self.rise_time:
             raise ValueError(
-                "rise_time and settling_time contradict each other: a response settles only "
+                "rise_time= and settling_time= contradict each other: a response settles only "
                 "after it has risen"
             )
 
@@ -80,11 +83,25 @@ class Specification:
         given = self.crossover, self.rise_time, self.settling_time, self.reference
         return any(value is not None for value in given)
 
-    def delay(self, plant: Plant) -> float:
-        """The reference's dead time in seconds: a whole number of samples."""
-        dt = plant._record.data.dt
+    @property
+    def asked(self) -> dict[str, float]:
+        """The figures that the user gave."""
+        names = "phase_margin", "crossover", "overshoot", "rise_time", "settling_time"
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    @property
+    def rough_crossover(self) -> float | None:
+        """Enough to choose a sample time by."""
+        if self.reference is not None:
+            omega = np.geomspace(1e-10, 1e12, 221)
+            return float(omega[abs(self.reference(1j * omega)) > 1].max(initial=0)) or None
+        by_times = max(2 / (self.rise_time or np.inf), 4 / (self.settling_time or np.inf))
+        return self.crossover or by_times or None
+
+    def delay(self, plants: Sequence[Plant], dt: float) -> float:
+        """The reference model's dead time in seconds: a whole number of samples."""
         if isinstance(self.dead_time, str):
-            return dt * round(plant._response(plant._record.data.dt).dead_time / dt)
+            return dt * round(max(plant._response(dt).dead_time for plant in plants) / dt)
         return dt * round((self.dead_time or 0.0) / dt)
 
     def at(self, crossover: float, delay: float) -> Reference:
@@ -125,7 +142,7 @@ class Specification:
             margin = self._margin(lag)
             if ideal_order(margin, lag, 1.0) < LOWEST_ORDER or not np.isfinite(crossover):
                 break
-            rise, settling = _rise_and_settling(*_ideal_step(margin, lag, 300.0))
+            rise, settling = rise_and_settling(*_ideal_step(margin, lag, 300.0))
             needed = max(
                 rise / (self.rise_time or np.inf), settling / (self.settling_time or np.inf)
             )
@@ -138,11 +155,36 @@ class Specification:
         )
 
 
+def misses(design: Design, reference: Reference, speed_given: bool) -> Iterator[str]:
+    """Clauses on where the predicted loops fall short of what was asked."""
+    asked, margins = design._asked, [loop.margins for loop in design._loops]
+    # One controller cannot give several plants the same crossover.
+    crossover = float(np.exp(np.mean(np.log([found.crossover for found in margins]))))
+    if np.isnan(crossover):
+        yield "the loop has no crossover"
+        return
+    margin, wanted = design.phase_margin, reference.phase_margin
+    if "phase_margin" in asked or (speed_given and not asked):
+        if abs(margin - wanted) > PHASE_TOLERANCE:
+            yield f"the phase margin is {margin:.3g}°, not {wanted:.3g}°"
+    elif margin < min(SOUND_MARGIN, wanted - PHASE_TOLERANCE):
+        yield f"the phase margin is only {margin:.3g}°"
+    timed = asked.keys() & {"rise_time", "settling_time"}
+    off = abs(np.log(crossover / reference.crossover)) > CROSSOVER_TOLERANCE
+    if speed_given and not timed and off:
+        yield f"the crossover is {crossover:.3g} rad/s, not {reference.crossover:.3g} rad/s"
+    if "overshoot" in asked and design.overshoot() > 1.1 * asked["overshoot"] + 1:
+        yield f"the overshoot is {design.overshoot():.3g} %, not {asked['overshoot']:g} %"
+    for name in sorted(timed):
+        if (found := getattr(design, name)) > (1 + CROSSOVER_TOLERANCE) * asked[name]:
+            yield f"the {name.replace('_', ' ')} is {found:.3g} s, not {asked[name]:g} s"
+
+
 def require_below_nyquist(crossover: float, dt: float) -> None:
     if crossover >= np.pi / dt:
         raise ValueError(
-            f"the crossover, {crossover:.4g} rad/s, is beyond the record's Nyquist frequency, "
-            f"{np.pi / dt:.4g} rad/s: ask for less than a tenth of that, or sample faster"
+            f"the crossover, {crossover:.4g} rad/s, is beyond the controller's Nyquist frequency, "
+            f"{np.pi / dt:.4g} rad/s: ask for less than a tenth of that, or a shorter dt="
         )
 
 
@@ -153,10 +195,3 @@ def _ideal_step(phase_margin: float, lag: float, span: float) -> tuple[Real, Rea
     warped = 2 / dt * np.tanh(circle.s * dt / 2)
     loop = warped ** -ideal_order(phase_margin, 1.0, lag) * np.exp(-lag * circle.s)
     return dt * (np.arange(circle.length) + 0.5), np.cumsum(circle.series(loop / (1 + loop)))
-
-
-def _rise_and_settling(time: Real, step: Real) -> tuple[float, float]:
-    """From 10 to 90 %, and to within 2 %, as `control.step_info` has them."""
-    low, high = np.interp([0.1, 0.9], np.maximum.accumulate(step), time, right=np.inf)
-    last = np.flatnonzero(abs(step - 1) > _SETTLED)[-1]
-    return float(high - low), float(time[last + 1]) if last + 1 < len(time) else np.inf

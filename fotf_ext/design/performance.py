@@ -1,0 +1,146 @@
+"""Figures of a stable loop's responses to a step of the set-point and of the load."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext._support.series import StepGrid
+from fotf_ext.design.sampled_loop import SampledLoop
+from fotf_ext.plant.model import Response
+from fotf_ext.systems import encirclements
+
+# Shares of the step within which a response has settled, and of the peak for a load's error.
+SETTLED, RECOVERED = 0.02, 0.05
+# Trial controllers: the integral's corner and the derivative's time, in units of the crossover.
+_CORNERS, _LEADS, _FILTER = (0.04, 0.12, 0.25, 0.5, 1, 2, 5, 20), (0.0, 0.3, 0.8, 2.5), 8
+
+
+class StepFigures(NamedTuple):
+    overshoot: float  # per cent
+    rise_time: float
+    settling_time: float
+
+
+class LoadFigures(NamedTuple):
+    load_error: float
+    recovery_time: float
+
+
+def step_figures(
+    loop: SampledLoop,
+    feedforward: Callable[[Complex], Complex] | None = None,
+    grid: StepGrid | None = None,
+) -> StepFigures:
+    """All are infinite if the loop is unstable, and NaN if the output returns to zero.
+
+    A `grid` is for a quick look at a loop that is known to be stable.
+    """
+    if not (grid or loop.is_stable):
+        return StepFigures(np.inf, np.inf, np.inf)
+    grid = grid or _grid(loop)
+    s = np.append(1e-24 / loop.plant.dt, grid.s)
+    plant, controller = loop.gain * loop.plant(s), loop.controller(s)
+    closed = (
+        plant * (controller + (feedforward(s) if feedforward else 0)) / (1 + plant * controller)
+    )
+    if not abs(closed[0]) > 1e-9:
+        return StepFigures(np.nan, np.nan, np.nan)
+    step = grid.step(closed[1:]) / closed[0].real
+    return StepFigures(float(percent_overshoot(step)), *rise_and_settling(grid.time, step))
+
+
+def load_figures(loop: SampledLoop) -> LoadFigures:
+    """Both are infinite if the loop is unstable, or a constant load leaves an error."""
+    if not loop.is_stable:
+        return LoadFigures(np.inf, np.inf)
+    return _load_figures(loop, loop.controller)
+
+
+def peak_effort(loop: SampledLoop) -> float:
+    """The largest control signal after a unit step of the set-point."""
+    if not loop.is_stable:
+        return np.inf
+    dt = loop.plant.dt
+    peaks = [abs(loop.controller(loop.contour[0][:1])[0] / (1 + loop.contour[1][0]))]
+    for grid in StepGrid(1000 * dt, dt, 1001), _grid(loop):
+        peaks.append(abs(grid.step(loop.controller(grid.s) / (1 + loop(grid.s)))).max())
+    return float(max(peaks))
+
+
+def percent_overshoot(step: Real) -> Real:
+    """Along the last axis of responses that end at 1."""
+    return 100 * np.maximum(np.nan_to_num(step.max(axis=-1), nan=np.inf) - 1, 0.0)
+
+
+def rise_and_settling(time: Real, step: Real) -> tuple[float, float]:
+    """From 10 to 90 %, and to within 2 %, as `control.step_info` has them."""
+    highest = np.maximum.accumulate(step)
+    low, high = np.interp([0.1, 0.9], highest, time, right=np.inf)
+    rise = float(high - low) if high < np.inf else np.inf
+    return rise, _time_within(time, abs(step - 1), SETTLED)
+
+
+def trial_pids(plant: Response, crossovers: Real, derivative: bool) -> dict[str, Real]:
+    """PID controllers of several shapes, each with a loop gain of 1 at its ``crossover``."""
+    axes = np.meshgrid(crossovers, _CORNERS, _LEADS if derivative else [0.0])
+    omega, corner, lead = (axis.ravel() for axis in axes)
+    shape = 1 - 1j * corner + 1j * lead / (1 + 1j * lead / _FILTER)
+    kp = plant.sign / abs(shape * plant(1j * omega))
+    tau = np.maximum(lead / omega / _FILTER, plant.dt)
+    gains = {"kp": kp, "ki": kp * corner * omega, "kd": kp * lead / omega}
+    return {**gains, "tau": tau, "crossover": omega}
+
+
+def pid_values(pids: dict[str, Real], s: Complex, dt: float) -> Complex:
+    """A row for each of `pids`, as it is sampled."""
+    kp, ki, kd, tau = (pids[name][:, None] for name in ("kp", "ki", "kd", "tau"))
+    warped = 2 / dt * np.tanh(s * dt / 2)
+    return kp + ki / warped + kd * warped / (1 + tau * warped)
+
+
+def reachable_load_error(loop: SampledLoop) -> float:
+    """That of a roughly tuned PID which is no less robust than `loop`, and no noisier."""
+    s, dt = loop.contour[0], loop.plant.dt
+    crossovers = np.minimum(loop.speed * np.geomspace(0.3, 2, 12), 1 / dt)
+    pids = trial_pids(loop.plant, crossovers, derivative=True)
+    controllers = pid_values(pids, s, dt)
+    loops = controllers * loop.plant(s)
+    fit = encirclements(loops) + loop.plant.unstable_poles == 0
+    fit &= abs(1 + loops).min(axis=1) > 1 / max(loop.margins.peak_sensitivity, 1.6)
+    fit &= abs(controllers / (1 + loops)).max(axis=1) < 1.2 * loop.noise_gain
+    if not fit.any():
+        return np.inf
+    best = {name: row[[np.argmax(fit * abs(pids["ki"]))]] for name, row in pids.items()}
+    return _load_figures(loop, lambda s: pid_values(best, s, dt)[0]).load_error
+
+
+def _load_figures(loop: SampledLoop, controller: Callable[[Complex], Complex]) -> LoadFigures:
+    grid = _grid(loop)
+    s = np.append(loop.contour[0][0], grid.s)
+    plant = loop.gain * loop.plant(s)
+    closed = plant / (1 + plant * controller(s))
+    error = abs(grid.step(closed[1:]))
+    if not abs(closed[0]) <= 1e-9 * error.max():
+        return LoadFigures(np.inf, np.inf)
+    error[error < 1e-9 * error.max()] = 0  # rounding would add up along the tail
+    recovery = _time_within(grid.time, error, RECOVERED * error.max())
+    return LoadFigures(float(error @ grid.weights), recovery)
+
+
+def _grid(loop: SampledLoop) -> StepGrid:
+    """Fine for as long as the loop may ring, and then far into a fractional tail."""
+    ringing = float(np.clip(loop.margins.peak_sensitivity / 2.5, 1, 16))
+    span = 100 * ringing / loop.speed + 5 * loop.plant.delay * loop.plant.dt
+    return StepGrid(span, loop.plant.dt, int(3072 * ringing), levels=5)
+
+
+def _time_within(time: Real, error: Real, tolerance: float) -> float:
+    outside = np.flatnonzero(error > tolerance)
+    if not len(outside):
+        return 0.0
+    last = outside[-1]
+    if last + 1 == len(time):
+        return np.inf
+    return float(np.interp(-tolerance, -error[last : last + 2], time[last : last + 2]))

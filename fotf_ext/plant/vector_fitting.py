@@ -1,0 +1,104 @@
+"""A stable rational model with a dead time, fitted to frequency-response data.
+
+B. Gustavsen and A. Semlyen, "Rational approximation of frequency domain responses by vector
+fitting", IEEE Transactions on Power Delivery 14(3), 1999.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fotf_ext._support.arrays import Complex, Real
+from fotf_ext.systems import FOTF
+
+_ORDERS, _RELOCATIONS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20), 8
+# A relative error that is not worth another pole.
+_CLOSE_ENOUGH = 2e-4
+
+
+class _Fit(NamedTuple):
+    poles: Complex  # one of each conjugate pair
+    weights: Real
+    delay: float
+    error: float  # relative, as a root mean square
+
+
+def vector_fit(omega: Real, values: Complex, delay: float, integrators: int, sign: int) -> FOTF:
+    """The order is chosen by BIC. `delay` is a first guess, and `sign` that of the slow gain."""
+    unit = np.sqrt(omega[0] * omega[-1])
+    s = 1j * omega / unit
+    values = values * s**integrators
+
+    def criterion(fit: _Fit) -> float:
+        slow_gain = (_basis(np.zeros(1, complex), fit.poles) @ fit.weights)[0].real
+        error = max(fit.error, _CLOSE_ENOUGH) * (1 if slow_gain * sign > 0 else 10)
+        return 2 * len(s) * np.log(error) + len(fit.weights) * np.log(2 * len(s))
+
+    fits: list[_Fit] = []
+    for order in (order for order in _ORDERS if order <= max(len(s) / 2, 2)):
+        fits += [_fit(s, values, guess, order) for guess in {delay * unit, 0.0}]
+        best = min(fits, key=criterion)
+        settled = best.error < 0.1 and order >= 2 * len(best.weights) + 4
+        if best.error < _CLOSE_ENOUGH or settled:
+            break
+    num, den = _polynomials(best)
+    num_orders, den_orders = np.arange(len(num))[::-1], np.arange(len(den))[::-1] + integrators
+    num, den = num / unit**num_orders, den / unit**den_orders
+    return FOTF(num / den[-1], num_orders, den / den[-1], den_orders, delay=best.delay / unit)
+
+
+def _fit(s: Complex, values: Complex, delay: float, order: int) -> _Fit:
+    low, high = abs(s[[0, -1]])
+    poles = -np.geomspace(low, high, order + 2)[1:-1] + 0j
+    for _ in range(_RELOCATIONS):
+        basis, undelayed = _basis(s, poles), (values * np.exp(s * delay))[:, None]
+        poles = _zeros(poles, _solve(np.hstack([basis / undelayed, -basis]))[0][order:])
+        poles = -np.maximum(abs(poles.real), 1e-5 * abs(poles)) + 1j * poles.imag
+        poles *= np.clip(abs(poles), low / 30, 30 * high) / abs(poles)
+        change = _solve(np.hstack([_basis(s, poles) / undelayed, -s[:, None]]))[0][-1]
+        delay = max(delay + float(np.clip(change, -0.5 / high, 0.5 / high)), 0.0)
+    delay = delay if delay * high > 1e-4 else 0.0
+    weights, error = _solve(_basis(s, poles) / (values * np.exp(s * delay))[:, None])
+    return _Fit(poles, weights, delay, error)
+
+
+def _basis(s: Complex, poles: Complex) -> Complex:
+    """Partial fractions that take real weights: one for a real pole, and two for a pair."""
+    columns = []
+    for pole in poles:
+        first, second = 1 / (s - pole), 1 / (s - pole.conjugate())
+        columns += [first + second, 1j * (first - second)] if pole.imag else [first]
+    return np.transpose(columns)
+
+
+def _solve(columns: Complex) -> tuple[Real, float]:
+    """The real weights that bring the sum of `columns` nearest to 1, and the error left."""
+    rows = np.vstack([columns.real, columns.imag])
+    scale = np.linalg.norm(rows, axis=0)
+    weights = np.linalg.lstsq(rows / scale, np.repeat([1.0, 0.0], len(columns)), 1e-14)[0] / scale
+    return weights, float(np.sqrt(np.mean(abs(columns @ weights - 1) ** 2)))
+
+
+def _zeros(poles: Complex, weights: Real) -> Complex:
+    """Of 1 plus the weighted partial fractions, as eigenvalues; one of each conjugate pair."""
+    matrix, drive, row = np.zeros((len(weights), len(weights))), np.zeros(len(weights)), 0
+    for pole in poles:
+        size = 2 if pole.imag else 1
+        block = np.array([[pole.real, pole.imag], [-pole.imag, pole.real]])
+        matrix[row : row + size, row : row + size], drive[row] = block[:size, :size], size
+        row += size
+    zeros = np.linalg.eigvals(matrix - np.outer(drive, weights)).astype(complex)
+    return np.where(zeros == 0, -1e-12, zeros)[zeros.imag >= 0]
+
+
+def _polynomials(fit: _Fit) -> tuple[Real, Real]:
+    num, den, weights = np.zeros(1), np.ones(1), iter(fit.weights)
+    for pole in fit.poles:
+        top, bottom = [next(weights)], [1, -pole.real]
+        if pole.imag:
+            residue = complex(top[0], next(weights))
+            top = [2 * residue.real, -2 * (residue * pole.conjugate()).real]
+            bottom = [1, -2 * pole.real, abs(pole) ** 2]
+        num = np.polyadd(np.convolve(num, bottom), np.convolve(den, top))
+        den = np.convolve(den, bottom)
+    return num[1:], den

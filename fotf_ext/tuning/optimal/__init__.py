@@ -1,0 +1,1 @@
+"""Tuning for the least integral of the error, under limits on robustness and noise."""

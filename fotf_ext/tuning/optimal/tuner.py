@@ -1,0 +1,286 @@
+"""The controller with the least error after a load or a set-point step."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fotf_ext._support.arrays import Real
+from fotf_ext._support.checks import shown
+from fotf_ext.design.design import Design
+from fotf_ext.design.performance import pid_values, trial_pids
+from fotf_ext.design.structures import Pid, StructureFunction, as_batch
+from fotf_ext.design.verdict import STABLE, judge_all
+from fotf_ext.plant.calibration import CERTAIN
+from fotf_ext.plant.plant import Plant
+from fotf_ext.systems import Approximation
+from fotf_ext.tuning.assessment import judged
+from fotf_ext.tuning.estimator import Estimator
+from fotf_ext.tuning.limits import Constraints, Limits
+from fotf_ext.tuning.optimal.criterion import CRITERIA, FOCUSES, IntegralError
+from fotf_ext.tuning.optimal.programme import Programme
+from fotf_ext.tuning.optimal.weights import best_weight, setpoint_terms
+from fotf_ext.tuning.problem import Problem, Solution
+
+# Standard deviations of the plant within which the peak sensitivity holds, and stability does.
+_CAUTION, _PROOF = 1.5, 1.05 * CERTAIN
+
+
+class OptimalTuner(Estimator[Problem]):
+    """Tune a controller for the least error after a load step, or after a set-point step.
+
+    The integral of the error is minimised under limits on robustness and noise. The controller has
+    two degrees of freedom: the weights ``b`` and ``c`` on the set-point, in its proportional and
+    derivative terms, keep the overshoot small over `gain_range`. Up to 8 % of the error is given
+    up where the weights alone cannot do that. `fit` does the work, and ``design_`` holds the
+    result.
+
+    Parameters
+    ----------
+    structure : {"fopid", "fopi", "pid", "pi"} or callable
+        As in `IsoIDFRIT`. It needs integral action, so that a constant load leaves no error.
+        Only a set-point focus on an integrating plant also takes "fopd".
+    focus : {"load", "setpoint"}
+        Whether the step is added to the plant's input, or is one of the set-point.
+    criterion : {"iae", "ise", "itae"}
+        The integral of the absolute error, of its square, or of time times the absolute error.
+    max_sensitivity : float
+        A limit on the peak of abs(1/(1 + L)), with room for the record's uncertainty. From 1.2,
+        which is very robust, to 2, which is aggressive.
+    max_noise_gain : float, optional
+        A limit on the peak of abs(C/(1 + L)), in units of the input per unit of the output.
+        By default, the record's noise may move the actuator by a standard deviation of a tenth of
+        the input's span in the record. A model has no noise, so give this limit with one.
+    gain_range : (float, float) or None
+        Factors on the plant's gain over which the loop is stable.
+    dt : float, optional
+        The controller's sample time in seconds, as in `IsoIDFRIT`.
+    random_state : int or numpy.random.Generator, optional
+        Seeds the search.
+    bounds : dict, optional
+        As in `IsoIDFRIT`. By default lam is 1, as any other order leaves a slow tail in the
+        error; for "ise" it lies in 1 to 2.
+    tau : float, optional
+        The constant of the derivative's filter. It is tuned if noise is limited, and is otherwise
+        the sample time.
+    approximation : Oustaloup or its like, optional
+        As in `IsoIDFRIT`.
+
+    References
+    ----------
+    K. J. Åström and T. Hägglund, Advanced PID Control, ISA, 2006.
+
+    Examples
+    --------
+    >>> tuner = fo.OptimalTuner("pid", max_noise_gain=30, random_state=0)
+    >>> design = tuner.fit("exp(-s)/(10s + 1)").design_
+    >>> design.stability, round(design.peak_sensitivity, 1), design.overshoot() < 4
+    ('stable', 1.6, True)
+    """
+
+    def __init__(
+        self,
+        structure: str | StructureFunction = "fopid",
+        focus: str = "load",
+        criterion: str = "iae",
+        max_sensitivity: float = 1.6,
+        max_noise_gain: float | None = None,
+        gain_range: tuple[float, float] | None = (0.5, 1.5),
+        dt: float | None = None,
+        random_state: int | np.random.Generator | None = None,
+        *,
+        bounds: Mapping[str, tuple[float, float] | float] | None = None,
+        tau: float | None = None,
+        approximation: Approximation | None = None,
+    ) -> None:
+        self.structure = structure
+        self.focus = focus
+        self.criterion = criterion
+        self.max_sensitivity = max_sensitivity
+        self.max_noise_gain = max_noise_gain
+        self.gain_range = gain_range
+        self.dt = dt
+        self.random_state = random_state
+        self.bounds = bounds
+        self.tau = tau
+        self.approximation = approximation
+
+    def _check(self) -> None:
+        self._aim()
+
+    def _aim(self) -> tuple[str, str]:
+        aim = []
+        for name, choices in ("focus", FOCUSES), ("criterion", tuple(CRITERIA)):
+            value = getattr(self, name)
+            aim.append(value.lower().replace("-", "") if isinstance(value, str) else "")
+            if aim[-1] not in choices:
+                raise ValueError(f"{name} must be one of {', '.join(choices)}, not {shown(value)}")
+        return aim[0], aim[1]
+
+    def _limits(self) -> Limits:
+        limits = Limits(self.gain_range, self.max_sensitivity, None, self.max_noise_gain)
+        if limits.max_sensitivity in (None, np.inf):
+            raise ValueError(
+                "OptimalTuner needs a limit such as max_sensitivity=1.6: with none, the least "
+                "error is found at the edge of stability"
+            )
+        return limits
+
+    def _weight_names(self, problem: Problem) -> tuple[str, ...]:
+        gains = problem.structure.gains
+        return ("b",) * bool(gains) + ("c",) * ("kd" in gains)
+
+    def _problem(self, plants: tuple[Plant, ...], rng: np.random.Generator) -> Problem:
+        focus, criterion = self._aim()
+        settings = self._settings(plants, None)
+        structure, dt = settings["structure"], settings["dt"]
+        if structure.gains and "ki" not in structure.gains:
+            if focus == "load" or not all(plant._response(dt).integrates for plant in plants):
+                raise _no_integral_action(structure.name)
+        elif structure.gains and "lam" in structure.names:
+            orders = (1.0, 2.0 if criterion == "ise" else 1.0)
+            settings["bounds"] = {"lam": orders, **settings["bounds"]}
+        problem = Problem(**settings, crossover=0.3 / dt)
+        for span, count in (1e-6, 25), (1e-1, 12):
+            crossovers = np.minimum(3 * problem.crossover * np.geomspace(span, 1, count), 1 / dt)
+            best = float(_ranked_pids(problem, crossovers)["crossover"][0])
+            problem = replace(problem, crossover=best)
+        narrow = any(_ends_early(plant, problem) for plant in plants)
+        if self.tau is None and (problem.can_filter or (narrow and "kd" in structure.gains)):
+            problem = replace(problem, structure=Pid(structure.name, None))
+        return problem
+
+    def _solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
+        guesses = _guesses(problem)
+        # If the record can prove no loop stable, the verdict says so.
+        for caution, proof in (_CAUTION, _PROOF), (_CAUTION, 0.0), (0.0, 0.0):
+            programme = self._programme(problem, problem.constraints(30, caution, proof))
+            point, history = programme.explore(guesses, rng)
+            if programme.is_feasible(point) or all(
+                plant._evidence.exact for plant in problem.plants
+            ):
+                break
+        point = self._confirmed(problem, programme, programme.flatten(point))
+        count = len(problem.space.free)
+        params, notes = problem.space.params(point[:count]), []
+        weights = dict(zip(programme.weights, point[count:].round(3).tolist(), strict=True))
+        if problem.structure.gains and not weights:
+            b = best_weight(problem, params, problem.close(params)[0].speed)
+            weights = dict(zip(self._weight_names(problem), (b, 0.0), strict=False))
+        if not caution:
+            notes.append("The peak sensitivity has no room for the plant's uncertainty.")
+        notes += problem.limits.notes(problem.usage(point[:count]))
+        return Solution(point[:count], tuple(history), tuple(notes), weights)
+
+    def _programme(self, problem: Problem, constraints: Constraints) -> Programme:
+        focus, criterion = self._aim()
+        weights = self._weight_names(problem) if focus == "setpoint" else ()
+        return Programme(problem, IntegralError(problem, focus, criterion), constraints, weights)
+
+    def _confirmed(self, problem: Problem, programme: Programme, point: Real) -> Real:
+        """`point`, moved until the exact limits and the verdict agree with the search's grid."""
+        constraints, fallback = programme.constraints, None
+        for _ in range(5):
+            loops = problem.close(problem.space.params(point[: len(problem.space.free)]))
+            usage = problem.limits.usage(problem.plants, loops)
+            gains = 1.0, *(problem.limits.gain_range or ())
+            if not all(loop.at(gain).is_stable for loop in loops for gain in gains):
+                break
+            if max(usage.values()) > 1:
+                constraints.tighten(usage)
+            else:
+                fallback = point if fallback is None else fallback
+                verdict = judge_all(problem.plants, loops, problem.limits.gain_range)
+                if verdict.stability == STABLE:
+                    return point
+                evidence = [plant._evidence for plant in problem.plants]
+                if not constraints.proof or any(e.unreliable or e.doubts for e in evidence):
+                    break
+                constraints.proof *= 1.3
+            point = programme.flatten(programme.polish(point))
+        else:
+            if fallback is None:
+                raise problem.limits.refusal(usage)
+        if fallback is None:
+            raise ValueError(
+                "no controller was found that is stable over the range of gains: narrow "
+                "gain_range=, raise max_sensitivity=, or use another structure="
+            )
+        return fallback
+
+    def _solve_near(self, problem: Problem, start: Real) -> Real:
+        programme = self._programme(problem, problem.constraints(30, _CAUTION, _PROOF))
+        weights = [self.design_.params[name] for name in programme.weights]
+        return programme.flatten(programme.polish(np.append(start, weights)))[: len(start)]
+
+    def _finish(self, problem: Problem, solution: Solution) -> tuple[Problem, Design]:
+        if not solution.weights:  # every parameter was fixed
+            weights = dict.fromkeys(self._weight_names(problem), 1.0)
+            solution = replace(solution, weights=weights)
+        problem, design = super()._finish(problem, solution)
+        if design.structure != "fopd" and design._loop.is_stable and np.isinf(design.load_error):
+            raise _no_integral_action(design.structure)
+        return problem, design
+
+    def _judge(self, problem: Problem, params: dict[str, float], **fields: Any) -> Design:
+        (focus, criterion), loops = self._aim(), fields["loops"]
+        stable, weights = all(loop.is_stable for loop in loops), {}
+        if not problem.structure.gains:
+            weights = {"b": best_weight(problem, params, loops[0].speed) if stable else 1.0}
+            note = f"The set-point has a weight of {weights['b']:g} on all but the integral action."
+            fields["notes"] = (*fields["notes"], note)
+        terms = tuple(setpoint_terms(problem, params, weights))
+        error = IntegralError(problem, focus, criterion, most=4096)
+        feedback = error.paths(as_batch(params))[0]
+        loss = error.value(feedback, feedback + error.powers.controller(terms))[0]
+        return judged(
+            **fields,
+            params=params,
+            loss=float(loss) if stable else np.inf,
+            _setpoint_terms=terms,
+            _asked={"focus": focus},
+        )
+
+
+def _no_integral_action(name: str) -> ValueError:
+    return ValueError(
+        f"no {name} controller with integral action was found, so a constant load would leave an "
+        "error for good: use a structure= with a term in 1/s, and bounds= that let it act"
+    )
+
+
+def _ends_early(plant: Plant, problem: Problem) -> bool:
+    """Whether frequency data end where a derivative with no filter might keep the gain above 1."""
+    if plant._evidence.source != "frequency data":
+        return False
+    omega = np.array([problem.crossover, min(plant._evidence.band[1], np.pi / problem.dt)])
+    middle, end = abs(plant._response(problem.dt)(1j * omega))
+    return bool(end / middle > 0.1 * problem.crossover * problem.dt)
+
+
+def _ranked_pids(problem: Problem, crossovers: Real) -> dict[str, Real]:
+    """Trial PIDs, with those first that keep the limits and have the most integral action."""
+    derivative = "kd" in problem.structure.gains
+    pids = trial_pids(problem.responses[0], crossovers, derivative)
+    constraints = replace(problem, crossover=crossovers[0]).constraints(12, _CAUTION)
+    controllers = pid_values(pids, constraints.s, problem.dt)
+    with np.errstate(all="ignore"):
+        breach = constraints.excess(controllers).max(axis=1, initial=0.0)
+        merits = 1e3 * constraints.unstable(controllers) + 100 * breach - np.log(abs(pids["ki"]))
+    return {name: values[np.argsort(merits)] for name, values in pids.items()}
+
+
+def _guesses(problem: Problem) -> Real:
+    """The best trial PIDs, as points of the search."""
+    space, structure = problem.space, problem.structure
+    if not structure.gains:
+        return np.empty((0, len(space.free)))
+    crossovers = np.minimum(problem.crossover * np.geomspace(0.4, 2, 8), 1 / problem.dt)
+    pids = {name: values[:24] for name, values in _ranked_pids(problem, crossovers).items()}
+    omega, points = pids["crossover"], []
+    for mu in (1.0, 1.2) if "mu" in structure.names else (1.0,):
+        orders = {"lam": np.ones(24), "mu": np.full(24, mu)}
+        batch = pids | orders | {"kd": pids["kd"] * omega ** (1 - mu), "tau": pids["tau"] ** mu}
+        points.append(space.points({k: v for k, v in batch.items() if k in structure.names}))
+    return np.concatenate(points)

@@ -1,0 +1,65 @@
+"""From whatever `fit` is given to plants, and a sample time for their controller."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fotf_ext._support.checks import as_sample_time
+from fotf_ext.data import Experiment
+from fotf_ext.identification.identify import identify
+from fotf_ext.plant.plant import Plant
+from fotf_ext.plant.sources import as_plant
+
+# Radians in one sample: of the crossover, or of the frequency at which the plant lags by 135°.
+_PER_SAMPLE = 0.025
+
+
+def listed(source: Any) -> list[Any]:
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if not sources:
+        raise ValueError("the list of plants is empty: give at least one record or model")
+    return sources
+
+
+def plants_of(source: Any) -> tuple[Plant, ...]:
+    """Records are identified last, so that a mistake among the others is refused at once."""
+    known = [one if isinstance(one, Experiment) else as_plant(one) for one in listed(source)]
+    return tuple(identify(one) if isinstance(one, Experiment) else one for one in known)
+
+
+def sample_time(
+    plants: Sequence[Plant], dt: Any, crossover: float | None = None
+) -> tuple[float, tuple[str, ...]]:
+    """`dt` if it is given, and otherwise a choice with a note on it."""
+    if dt is not None:
+        return as_sample_time(dt), ()
+    own = [plant._evidence.dt for plant in plants if plant._evidence.dt]
+    if own and max(own) <= (1 + 1e-9) * min(own):
+        return own[0], ()
+    if own:
+        dt, why = max(own), "is the longest of the plants'"
+    else:
+        longest = _PER_SAMPLE / (crossover or max(map(_pace, plants)))
+        decade = int(np.floor(np.log10(longest)))
+        rounded = (float(f"{digit}e{decade}") for digit in (1, 2, 5, 10))
+        dt = max(value for value in rounded if value <= longest * (1 + 1e-9))
+        why = "was chosen, short enough to cost little phase"
+    return dt, (f"The sample time of {dt:g} s {why}; set another with dt=.",)
+
+
+def _pace(plant: Plant) -> float:
+    """The frequency in rad/s at which the plant begins to be hard to control."""
+    low, high = plant._evidence.band
+    omega = np.geomspace(max(low, 1e-10), min(high, 1e12), 900)
+    with np.errstate(all="ignore"):
+        values = plant.to_fotf()((1e-4 + 1j) * omega, warn_infinite=False)
+        turns = np.nan_to_num(np.angle(values[1:] / values[:-1]))
+        start = np.log(abs(values[1] / values[0])) / np.log(omega[1] / omega[0]) * np.pi / 2
+    lag = -start - np.cumsum(turns)
+    if lag[0] < 0.75 * np.pi and (beyond := lag >= 0.75 * np.pi).any():
+        return float(omega[beyond.argmax()])
+    if (moving := abs(turns) > 0.3 * abs(turns).max() + 1e-9).any():
+        corner = omega[1:][abs(lag - lag[0]) > 0.1 * min(np.ptp(lag), 2)][0]
+        return float(min(omega[1:][moving][-1], 30 * corner))
+    return 1.0
