@@ -32,7 +32,7 @@ def promising(fit: Fit, floor: Real | float, price: float) -> Iterator[Candidate
     names, found = [effect.name for effect in fit.candidate.effects], []
     u, y = fit.signals.u, fit.signals.y
     nonlinear = (*actuator_faults(u, fit.candidate.u0), *friction(u, y), *_of_the_output(fit))
-    for effect in (*nonlinear, *_loads(fit, basis), *_ripple(fit)):
+    for effect in (*nonlinear, *_loads(fit, basis), *_ripple(fit), *_earlier_input(fit)):
         if names.count(effect.name) >= _MOST.get(effect.name, 1):
             continue
         rows = transform(_at_output(fit, effect)) * fit.weighting
@@ -45,9 +45,12 @@ def promising(fit: Fit, floor: Real | float, price: float) -> Iterator[Candidate
             effect = replace(effect, size=float(sizes[0]))
         after = estimate_noise(fit.spectrum - sizes @ own / fit.weighting, floor).cost
         found.append((before - after - 0.6 * (effect.penalty + price * len(rows)), effect))
-    for gain, effect in sorted(found, key=lambda pair: -pair[0])[:4]:
-        if gain > 0:
-            yield replace(fit.candidate, effects=(*fit.candidate.effects, effect))
+    best: dict[str, Effect] = {}
+    for gain, effect in sorted(found, key=lambda pair: -pair[0]):
+        if gain > 0 and len(best) < 3:
+            best.setdefault(effect.name, effect)
+    for effect in best.values():
+        yield replace(fit.candidate, effects=(*fit.candidate.effects, effect))
 
 
 def renewed(fit: Fit) -> Iterator[Candidate]:
@@ -198,5 +201,19 @@ def _ripple(fit: Fit) -> Iterator[Effect]:
         bounds=(near - step, near + step),
         options={"xatol": step / 1000},
     ).x
-    waves = np.array([np.sin(omega * time), np.cos(omega * time)])
-    yield Effect("ripple", "output", waves, omega, 2 * np.log(length))
+    yield ripple(omega, length)
+
+
+def ripple(omega: float, length: int) -> Effect:
+    """A sine of any phase at `omega` rad/sample."""
+    angles = omega * np.arange(length)
+    waves = np.array([np.sin(angles), np.cos(angles)])
+    return Effect("ripple", "output", waves, omega, 2 * np.log(length))
+
+
+def _earlier_input(fit: Fit) -> Iterator[Effect]:
+    """A move just before the log began, which is still on its way through the dead time."""
+    delay, time = fit.candidate.delay, np.arange(len(fit.signals.y))
+    if fit.candidate.start.transient and delay > 4:
+        for end in np.linspace(0.2, 1.2, 6) * delay:
+            yield Effect("earlier input", "inside", 1.0 * (time < end)[None], end)

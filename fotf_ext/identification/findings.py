@@ -247,6 +247,8 @@ def _in_words(effect: Effect, outcome: Outcome) -> str:
         case "ripple":
             omega, size = effect.where / (view.block * dt), float(np.hypot(*fit.sizes(effect)))
             found = f"A ripple of amplitude {size:.2g} at {omega:.3g} rad/s"
+        case "earlier input":
+            return "The input seems to have moved just before the log began."
         case "friction":
             found = f"Coulomb friction worth {abs(size):.2g} of the input"
         case "backlash":

@@ -1,5 +1,6 @@
 """From a record to a `Plant`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -16,7 +17,11 @@ from fotf_ext.identification.noise_model import estimate_noise
 from fotf_ext.identification.pem import Fit, Signals, refine
 from fotf_ext.identification.priors import Knowledge, static_numerator
 from fotf_ext.identification.record.decimation import View, view_of
-from fotf_ext.identification.record.feedback import feedback_sign, is_feedback_alone
+from fotf_ext.identification.record.feedback import (
+    feedback_sign,
+    is_feedback_alone,
+    logged_controller,
+)
 from fotf_ext.identification.record.onset import (
     delay_range,
     goes_both_ways,
@@ -100,7 +105,7 @@ def identify(data: Experiment, kind: str | None = None) -> Plant:
         search = _search(data, view, kind, spikes)
     if not is_feedback_alone(data):  # which gets a warning of its own
         _require_related(search)
-    entries = _distinct(search.plausible)
+    entries = _distinct(search.plausible) + search.unproven
     outcome = _outcome(data, view, entries, int(np.count_nonzero(spikes)))
     return describe(outcome, partial(_redrawn, outcome, entries))
 
@@ -181,13 +186,29 @@ def _distinct(plausible: list[Scored]) -> list[Scored]:
 def _outcome(data: Experiment, view: View, entries: list[Scored], spikes: int) -> Outcome:
     with np.errstate(all="ignore"):
         fits = [refine(e.fit.signals, e.fit.candidate, e.weighting, 12, 0.01) for e in entries]
-        white = entries[0].noise.white
-        fits[0] = with_hidden_delay(fits[0], HIDDEN_DELAY_WHITE if white else HIDDEN_DELAY_COLOURED)
-    models = tuple(
-        _model(fit, view, data.dt, entry.score - entries[0].score)
-        for fit, entry in zip(fits, entries, strict=True)
-    )
-    return Outcome(data, view, fits[0], models, spikes, white)
+        models = [
+            _model(fit, view, data.dt, entry.score - entries[0].score)
+            for fit, entry in zip(fits, entries, strict=True)
+        ]
+        # A controller that ran stably rules out the plants that it would not have held.
+        held = _held_by_logged_controller(data)
+        kept = [k for k, model in enumerate(models) if held(model)]
+        if not kept or models[kept[0]].penalty >= PLAUSIBLE / 2:
+            kept, held = list(range(len(models))), lambda model: True
+        best, *others = kept
+        fit, model, white = fits[best], models[best], entries[best].noise.white
+        later = with_hidden_delay(fit, HIDDEN_DELAY_WHITE if white else HIDDEN_DELAY_COLOURED)
+        if held(cautious := _model(later, view, data.dt, 0.0)):
+            fit, model = later, cautious
+    rest = (replace(models[k], penalty=models[k].penalty - models[best].penalty) for k in others)
+    return Outcome(data, view, fit, (replace(model, penalty=0.0), *rest), spikes, white)
+
+
+def _held_by_logged_controller(data: Experiment) -> Callable[[FittedModel], bool]:
+    controller = logged_controller(data)
+    if controller is None or controller.explained < 0.95:
+        return lambda model: True
+    return lambda model: controller.holds(model.sampled(data.dt), len(data) * data.dt)
 
 
 def _model(fit: Fit, view: View, dt: float, penalty: float, exact: bool = False) -> FittedModel:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import fft
 
 from fotf_ext.identification.candidate import Candidate
-from fotf_ext.identification.initial_guesses import strongest_ringing
+from fotf_ext.identification.disturbances import ripple
 from fotf_ext.identification.pem import Fit
+from fotf_ext.identification.record.ringing import strongest_ringing
 from fotf_ext.plant.sections import from_gaps, gaps_of, mirrored
 
 HIGHEST_ORDER = 8
@@ -35,6 +36,12 @@ def neighbours(fit: Fit) -> Iterator[Candidate]:
             zeros=min(max(candidate.zeros + zeros, 0), len(new_gaps)),
             delay=candidate.delay + delay,
         )
+    for gap in gaps:  # a resonance that never dies away may be ripple
+        if gap.imag > 0 and abs((rate := np.log(1 - gap)).real) < 0.02 * abs(rate.imag):
+            rest = [other for other in gaps if other not in (gap, gap.conjugate())] or [0.5]
+            effects = (*candidate.effects, ripple(abs(rate.imag), length))
+            zeros = max(candidate.zeros - 2, 0)
+            yield replace(candidate, sections=from_gaps(rest), zeros=zeros, effects=effects)
     if candidate.kind == "unstable":
         yield replace(candidate, sections=tuple(map(mirrored, candidate.sections)))
 

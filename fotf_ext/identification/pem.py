@@ -15,6 +15,9 @@ from fotf_ext.identification.record.sensor import roughness
 from fotf_ext.plant.cascade import Cascade, cascade, delayed, through_all_pass
 from fotf_ext.plant.sections import INTEGRATOR, Section, in_delay_powers, is_unstable, mirrored
 
+# The effects that come from outside, whatever the input does.
+DISTURBANCES = ("drift", "load", "jump", "ripple")
+
 
 @dataclass(frozen=True, eq=False)
 class Signals:
@@ -102,7 +105,7 @@ class Fit:
     @property
     def disturbance(self) -> Real:
         """What drift, loads and ripple add to the output."""
-        found = [e for e in self.candidate.effects if e.name in ("drift", "load", "jump", "ripple")]
+        found = [e for e in self.candidate.effects if e.name in DISTURBANCES]
         return sum(map(self.part, found), np.zeros(len(self.signals.y)))
 
     def response(self, dt: float = 1.0) -> Cascade:

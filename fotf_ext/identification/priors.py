@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fotf_ext.identification.pem import Fit, beyond_line, unknowns
+from fotf_ext.identification.pem import DISTURBANCES, Fit, beyond_line, unknowns
 from fotf_ext.plant.calibration import (
     HARDLY_EVER,
     RESONANT_DAMPING,
@@ -167,7 +167,9 @@ def _of_effects(fit: Fit, known: Knowledge) -> float:
             response, np.ptp(fit.signals.y)
         ):
             return math.inf  # the noise model takes it
-        elif effect.enters != "input" and not (candidate.kind == "integrating" and known.both_ways):
+        elif effect.name in DISTURBANCES and not (
+            candidate.kind == "integrating" and known.both_ways
+        ):
             larger = np.ptp(fit.part(effect)) > response * (3 if known.both_ways else 0.7)
             penalty += HARDLY_EVER * larger
     return penalty

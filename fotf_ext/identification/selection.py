@@ -34,7 +34,7 @@ from fotf_ext.identification.noise_model import (
 from fotf_ext.identification.pem import Fit, Signals, beyond_line, refine
 from fotf_ext.identification.priors import Knowledge, Penalties, penalties, static_numerator
 from fotf_ext.plant.calibration import COLOURED_PRICE, COLOURED_SHARE, HARDLY_EVER, PLAUSIBLE
-from fotf_ext.plant.sections import INTEGRATOR, from_gaps, gaps_of
+from fotf_ext.plant.sections import INTEGRATOR, from_gaps, gaps_of, rates_of
 
 _MOST_ROUNDS = 10
 _COARSE = 0.01
@@ -76,6 +76,22 @@ class Search:
     def plausible(self) -> list[Scored]:
         ranked = self.ranked
         return [entry for entry in ranked if entry.score < ranked[0].score + PLAUSIBLE]
+
+    @property
+    def unproven(self) -> list[Scored]:
+        """A resonance that the record favours, though not by enough to be the model.
+
+        No loop is called stable that it would make unstable.
+        """
+        best = self.ranked[0]
+        for entry in self.ranked:
+            rates = rates_of(entry.fit.candidate.sections)
+            damping = np.min(-np.cos(np.angle(rates[rates.imag > 0])), initial=1.0)
+            favoured = entry.score - entry.penalties.unusual < best.score - PLAUSIBLE
+            refused = not entry.noise.white and entry.score >= best.score + PLAUSIBLE
+            if favoured and refused and 0.01 < damping < 0.3:
+                return [replace(entry, score=best.score + PLAUSIBLE / 2)]
+        return []
 
     def score_without_input(self) -> float:
         """Of the output as noise alone."""

@@ -81,9 +81,9 @@ class FittedModel(Model, saved_as="fitted"):
         s = np.array([1e-12 * slow + 0j])
         errors = [np.linalg.norm(self.spread @ self._slopes(s, at)) for at in (s, s + 1j * slow)]
         certainty = abs(self.cascade(s)[0]) / min(errors)
-        # A response that has not begun to fall back, as with a fractional tail, keeps its sign.
+        # A response that has not fallen far back, as with a fractional tail, keeps its sign.
         seen = np.array([3 * slow + 0j])
-        if (self.cascade(s) / self.cascade(seen))[0].real > 0.9:
+        if (self.cascade(s) / self.cascade(seen))[0].real > 0.6:
             omega = np.geomspace(min(3 * slow, 1 / self.cascade.dt), 2 / self.cascade.dt, 30)
             certainty = max(certainty, 1 / np.linalg.norm(self.errors(1j * omega), axis=0).min())
         return float(certainty)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import control as ct
 import numpy as np
 from plants import SAMPLES, Plant, named, random_plant
-from truth import simulate
+from truth import is_stable, margin, simulate
 
 import fotf_ext as fo
 
@@ -100,6 +100,26 @@ def disturbed_record(plant, fault, seed):
     if fault == "compression":
         y = _swinging_door(y, 0.02 * size)
     return fo.Experiment(u[lead:] + 3.0, y[lead:] + 7.0 * plant.gain, plant.dt)
+
+
+def outcome(plant, data):
+    """Tune an FO-PID for 60° at the plant's usual crossover, and judge it on the true plant."""
+    estimator = fo.IsoIDFRIT("fopid", 60, plant.crossover, dead_time="auto", random_state=0)
+    try:
+        design = estimator.fit(data).design_
+    except ValueError as error:
+        return f"refused: {error}"
+    if not is_stable(plant.system, design.controller):
+        return "falsely stable" if design.stability == "stable" else "unstable loop"
+    if design.stability != "stable":
+        verdict = "falsely unstable" if design.stability == "unstable" else design.stability
+        return f"{verdict}: {design.stability_reason}"
+    true, crossover = margin(plant, design.controller)
+    if abs(true - 60) > 10 or abs(crossover / plant.crossover - 1) > 0.2:
+        return f"off the specification: {true:.0f}° at {crossover / plant.crossover:.2f} times"
+    if abs(design.phase_margin - true) > 10:
+        return f"wrong margin: {design.phase_margin:.0f}° for {true:.0f}°"
+    return "good"
 
 
 def _with_play(u, width):

@@ -8,6 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.data.experiment import Experiment
 from fotf_ext.identification.record.onset import is_random, moves_in_steps
+from fotf_ext.plant.model import Response
+from fotf_ext.systems import encirclements
 
 _LONGEST = 100_000
 
@@ -30,6 +32,16 @@ class LoggedController:
         difference = -np.expm1(-s * self.dt)
         filtered = difference * (1 - self.pole * (1 - difference))
         return np.polyval(self.gains[::-1], difference) / filtered
+
+    def holds(self, plant: Response, duration: float) -> bool:
+        """Whether the loop has no growth that `duration` seconds would show.
+
+        The law is only estimated, so a somewhat lower or higher gain may serve.
+        """
+        growth = 5 / duration
+        s = growth + 1j * np.append(0.0, np.geomspace(growth / 10, np.pi / self.dt, 2000))
+        loops = np.outer([0.8, 1.0, 1.25], self(s) * plant(s))
+        return bool((encirclements(loops) == -np.count_nonzero(plant.poles.real > growth)).any())
 
 
 def logged_controller(data: Experiment) -> LoggedController | None:
