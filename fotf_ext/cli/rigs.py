@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fotf_ext import rig
+from fotf_ext._support.checks import positive
 from fotf_ext._support.files import already_exists
 from fotf_ext.deploy.law import stability_doubt
 from fotf_ext.design.design import Design, load_design
@@ -42,6 +43,12 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     """Add what `trusted_design` reads."""
     parser.add_argument("design", type=Path, help="the file that `fotf-ext tune --save` wrote")
     parser.add_argument(
+        "--controller-dt",
+        type=float,
+        metavar="SECONDS",
+        help="run at this sample time, and judge the loop again for it (default: the design's)",
+    )
+    parser.add_argument(
         "--ignore-stability",
         action="store_true",
         help="go ahead although the design is not known to be stable; this can damage the plant",
@@ -49,9 +56,12 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def trusted_design(args: argparse.Namespace) -> Design:
-    """Load the design, refusing one whose verdict is not "stable"."""
-    design = load_design(args.design)
-    if doubt := stability_doubt(design, name=str(args.design)):
+    """Load the design at its sample time, refusing one whose verdict there is not "stable"."""
+    design, name = load_design(args.design), str(args.design)
+    if args.controller_dt is not None:
+        design = design.resample(positive(args.controller_dt, "--controller-dt"))
+        name += f" at a sample time of {design.dt:g} s"
+    if doubt := stability_doubt(design, name=name):
         distrust(args, doubt)
     for warning in design.warnings:
         warn(f"{args.design}: {warning}")

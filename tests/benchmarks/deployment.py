@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import timeit
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,15 @@ CONTROLLERS = {
     "FO-PI, Oustaloup order 2": deployed.fopid(1.2026, 4.9931, 1.0911, order=2, band=(0.03, 300)),
     "FO-PI, Oustaloup order 7": deployed.fopid(1.2026, 4.9931, 1.0911, order=7, band=(1e-5, 1e4)),
     "Example 1, FO-PID": deployed.example_1(),
+}
+# With the sample time and the length of a record.
+PLANTS = {
+    "0.7/((140s + 1)(20s + 1))": (1, 900),
+    "exp(-2s)/(10s + 1)": (0.1, 70),
+    "1/(s + 1)^4": (0.05, 20),
+    "-2*exp(-s)/(s + 1)^2": (0.05, 15),
+    "0.1*exp(-0.5s)/(s*(s + 1))": (0.05, 20),
+    "exp(-0.2s)/(s^1.3 + 1)": (0.02, 20),
 }
 
 
@@ -78,8 +88,37 @@ def bad_readings():
     )
 
 
+def predictions():
+    """The design's overshoot against that of RealTimeController on the true plant."""
+    tuners = {
+        "iso-damping": fo.IsoIDFRIT("fopid", random_state=0),
+        "loads, PID": fo.OptimalTuner("pid", random_state=0),
+        "loads, FO-PID": fo.OptimalTuner("fopid", random_state=0),
+    }
+    errors = {"model": [], "noisy record": []}
+    for plant, (dt, duration) in PLANTS.items():
+        record = oven.noisy_record(plant, dt, duration, seed=1)
+        for kind, source in zip(errors, (plant, record), strict=True):
+            for name, tuner in tuners.items():
+                tuned = tuner.set_params(dt=dt).fit(source).design_
+                for design in tuned, tuned.resample(dt / 2):
+                    if design.stability != "stable":
+                        print(f"{plant}, {kind}, {name}, dt {design.dt:g}: {design.stability}")
+                        continue
+                    true, predicted = oven.true_overshoot(design, plant), design.overshoot()
+                    errors[kind].append(abs(true - predicted))
+                    print(f"{plant}, {kind}, {name}, dt {design.dt:g}: {true:.2f}, {predicted:.2f}")
+    for kind, found in errors.items():
+        print(
+            f"from a {kind}: {np.sum(np.less(found, 2))} of {len(found)} within 2 points, "
+            f"median {np.median(found):.2f}, at worst {max(found):.2f}"
+        )
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         cost_and_accuracy(Path(scratch))
         agreement(Path(scratch))
     bad_readings()
+    with warnings.catch_warnings(action="ignore"):
+        predictions()

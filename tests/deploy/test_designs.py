@@ -25,6 +25,19 @@ def test_both_degrees_of_freedom_act_about_the_operating_point(make):
         np.testing.assert_allclose([*map(running.update, y0 + r, y0 + y)], u0 + expected, atol=5e-4)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "tuner",
+    [fo.IsoIDFRIT("fopi", 55, 0.015, random_state=0), fo.OptimalTuner("pid", random_state=0)],
+    ids=["iso-damping", "loads"],
+)
+def test_step_on_the_true_plant_overshoots_as_predicted(tuner):
+    plant = "0.7*exp(-10s)/((140s + 1)(20s + 1))"
+    design = tuner.fit(oven.noisy_record(plant, 2, 900, seed=0)).design_
+    for each in design, design.resample(4):
+        assert oven.true_overshoot(each, plant) == pytest.approx(each.overshoot(), abs=2)
+
+
 def test_any_weights_keep_their_response():
     random = np.random.default_rng(1)
     r = random.normal(0.3, 1, 200)

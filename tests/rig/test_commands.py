@@ -88,6 +88,9 @@ def test_design_that_is_not_stable_needs_a_flag(command, motor_design, line, ver
         ("export design.json --name 2x", "C identifier"),
         ("export design.json --target st --name ton", "reserved in IEC 61131-3"),
         ("export design.json --y-range 5 0", "low below high"),
+        ("export design.json --controller-dt 0", "--controller-dt must be positive"),
+        ("export design.json --controller-dt 3", "at a sample time of 3 s is unstable"),
+        (f"{RUN} --controller-dt 3", "at a sample time of 3 s is unstable"),
         ("export absent.json", "absent.json"),
     ],
 )
@@ -113,6 +116,27 @@ def test_export_passes_every_flag_on(command, saved_design, target, export):
 def test_next_command_is_quoted_for_the_users_shell(command, monkeypatch, system, quoted):
     monkeypatch.setattr("fotf_ext.cli.record.sys", SimpleNamespace(platform=system))
     assert f"tune {quoted} --save" in command(RECORD.replace("step.csv", "'a b.csv'"))[1]
+
+
+def test_controller_dt_runs_and_exports_the_design_at_that_sample_time(command, saved_design):
+    slower = saved_design.resample(0.05)
+    status, printed, _ = command(f"{RUN} --controller-dt 0.05 --save run.csv")
+    assert (status, fo.read_experiment("run.csv").dt) == (0, 0.05)
+    measured, predicted = map(
+        float, re.search(r"hoot (\S+) % \(predicted: (\S+)", printed).groups()
+    )
+    assert predicted == round(slower.overshoot(), 1) > saved_design.overshoot() + 0.3
+    assert measured == pytest.approx(predicted, abs=1)
+    assert "every 0.05 s" in command("export design.json --target st --controller-dt 0.05")[1]
+    assert Path("controller.st").read_text() == fo.export_st(slower, "same").read_text()
+
+
+def test_design_from_a_model_runs_at_the_rigs_operating_point(command):
+    fo.assess(fo.pid(1, 0.4), "0.9/(0.4s + 1)", dt=0.01).save("design.json")
+    assert command(f"{RUN} --u0 2 --save run.csv")[::2] == (0, "")
+    run = fo.read_experiment("run.csv")
+    assert (run.u[0], run.y[-1]) == pytest.approx((2, run.r[-1]), abs=0.03)
+    assert command("export design.json --limits 4 20")[::2] == (0, "")
 
 
 def test_warnings_are_plain_lines(command, saved_design):

@@ -8,6 +8,7 @@ import control as ct
 import numpy as np
 
 import fotf_ext as fo
+from fotf_ext import rig
 
 DT, U0, Y0, LIMITS = 1.0, 50.0, 60.0, (0.0, 100.0)
 PLANT = ct.ss(ct.tf([0.7], np.polymul([140, 1], [20, 1]))).sample(DT)
@@ -113,3 +114,20 @@ def as_function_block(running):
         return u
 
     return scan
+
+
+def true_overshoot(design, plant):
+    """In per cent, of a unit step under RealTimeController. The plant is a formula."""
+    daq = rig.SimulatedDAQ(fo.fotf(plant), u0=design.u0, y0=design.y0)
+    running, peak = fo.RealTimeController(design), 0.0
+    for _ in range(min(round(60 / (design.crossover * design.dt)), 50_000)):
+        peak = max(peak, (y := daq.read()) - design.y0)
+        daq.write(running.update(design.y0 + 1, y))
+        daq.wait_until(daq.now() + design.dt)
+    return 100 * max(peak - 1, 0)
+
+
+def noisy_record(plant, dt, duration, seed):
+    """A step test, with noise of 0.5 % of a response of size 1."""
+    daq = rig.SimulatedDAQ(fo.fotf(plant), u0=U0, y0=Y0, noise=0.005, random_state=seed)
+    return rig.TimedLoop(daq, dt, settle=duration / 5).open_loop(rig.Step(1, duration))
