@@ -10,10 +10,10 @@ from fotf_ext.deploy import export_c, export_st
 from fotf_ext.deploy.c import c_paths
 from fotf_ext.deploy.st import st_paths
 
-# The function that exports, the one that names its files, and what the user must then call.
-_TARGETS: dict[str, tuple[Any, Any, str]] = {
-    "c": (export_c, c_paths, "{}_update"),
-    "st": (export_st, st_paths, "the function block {}"),
+# The function that exports, the one that names its files, what to call, and how to start smoothly.
+_TARGETS: dict[str, tuple[Any, Any, str, str]] = {
+    "c": (export_c, c_paths, "{}_update", "call {}_take_over first"),
+    "st": (export_st, st_paths, "the function block {}", "start in manual"),
 }
 
 
@@ -46,7 +46,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _export(args: argparse.Namespace) -> int:
-    export, paths_of, called = _TARGETS[args.target]
+    export, paths_of, called, start = _TARGETS[args.target]
     design, paths = rigs.trusted_design(args), paths_of(args.folder, args.name)
     for path in paths:
         if path.exists() and not args.force:
@@ -58,6 +58,11 @@ def _export(args: argparse.Namespace) -> int:
     print(f"Wrote {' and '.join(map(str, paths))}")
     u0 = design.u0 if args.u0 is None else args.u0
     print(f"Call {called.format(args.name)} every {design.dt:g} s. At rest it gives {u0:g}.")
+    if design._feedforward is not None:
+        y0 = design.y0 if args.y0 is None else args.y0
+        print(
+            f"It starts at rest at y = {y0:g}. If the plant is elsewhere, {start.format(args.name)}."
+        )
     if args.limits is None:
         print("The output has no limits, and so no anti-windup; --limits LOW HIGH sets them.")
     return 0

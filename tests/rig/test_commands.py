@@ -6,6 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import oven
 import pytest
 
 import fotf_ext as fo
@@ -137,6 +138,12 @@ def test_design_from_a_model_runs_at_the_rigs_operating_point(command):
     run = fo.read_experiment("run.csv")
     assert (run.u[0], run.y[-1]) == pytest.approx((2, run.r[-1]), abs=0.03)
     assert command("export design.json --limits 4 20")[::2] == (0, "")
+
+
+def test_export_with_set_point_weights_says_how_to_start(command):
+    oven.design("two-degree").save("design.json")
+    printed = command("export design.json --name oven")[1]
+    assert "at rest at y = 60. If the plant is elsewhere, call oven_take_over first" in printed
 
 
 def test_warnings_are_plain_lines(command, saved_design):
