@@ -10,20 +10,20 @@ from fotf_ext._support.checks import as_number, as_sample_time
 from fotf_ext.data.columns import choose_signals, digit_names, guess_time, listing, stems, time_rank
 from fotf_ext.data.conditioning import order
 from fotf_ext.data.conditioning.bad_values import (
-    read_with_quality,
     rows_of_samples,
     without_error_codes,
 )
 from fotf_ext.data.conditioning.gaps import commanded_on_change, measured_on_change
 from fotf_ext.data.conditioning.grid import AGREEMENT, advances_evenly
-from fotf_ext.data.conditioning.resampling import on_one_grid, part, share_rows
+from fotf_ext.data.conditioning.quality import read_with_quality
+from fotf_ext.data.conditioning.resampling import share_rows
 from fotf_ext.data.conditioning.time_units import checked_time_unit, in_seconds
+from fotf_ext.data.conditioning.windows import Window, on_grid_within
 from fotf_ext.data.table import Series, Table
 from fotf_ext.data.tags import choose_table
-from fotf_ext.data.values import Signal, as_window, require_enough, window_rows
+from fotf_ext.data.values import Signal, as_window, require_enough
 
 ColumnKey = str | int | None
-Window = tuple[float | None, float | None] | None
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,7 @@ class Assembled:
     caveats: list[str] = field(default_factory=list)
 
 
+@np.errstate(invalid="ignore", over="ignore")  # cells with no number are infinite until refused
 def assemble(tables: Iterable[Table], request: Request) -> Assembled:
     """The record in the first of a source's `tables` that has the columns asked for."""
     dt = None if request.dt is None else as_sample_time(request.dt)
@@ -70,23 +71,11 @@ def assemble(tables: Iterable[Table], request: Request) -> Assembled:
         stamped_dt = stated if dt and abs(stated / dt - 1) > AGREEMENT else None
         series = _with_stated_times(series, stated, dt or stated)
         dt = dt or stated
-    series = _classified(timed or series, request)
+    series = timed or series
+    series = _reviewed(series if table.verbatim else _classified(series), request)
+    signals, grid, cut_off = on_grid_within(series, window, dt, notes, stamped=timed is not None)
 
-    start = dict(table.start)
-    span = (-np.inf, np.inf)
-    if window != (None, None):
-        series, span, cut_off = _windowed(series, *window)
-        start = start_after(start, cut_off)
-    signals, grid, began = on_one_grid(series, dt, notes, stamped=timed is not None)
-    if series["output"].on_change:
-        notes.append(
-            f"{series['output'].what} is logged only when it changes, so it was held between"
-        )
-        period = grid.stamped_dt or grid.dt
-        at = began + period * np.arange(len(signals["output"]))
-        inside = (at >= span[0] - 0.05 * period) & (at <= span[1] + 0.05 * period)
-        signals = {role: signal[inside] for role, signal in signals.items()}
-
+    start = start_after(dict(table.start), cut_off)
     given = {name: getattr(request, name) for name in ("u0", "y0", "at_rest")}
     start |= {name: value for name, value in given.items() if value is not None}
     names = {role: one.column.name for role, one in series.items() if one.column.name}
@@ -128,12 +117,8 @@ def _read(table: Table, request: Request, notes: list[str]) -> dict[str, Series]
     chosen = choose_signals(table, request.columns())
     notes += digit_names(table, request.columns(), chosen)
     named_time = chosen.pop("time", None)
-    for role, position in chosen.items():
-        if table.columns[position].clock:
-            raise ValueError(
-                f"the {role}, {table.label(position)}, holds times: choose another with {role}=. "
-                f"{listing(table)}"
-            )
+    if named_time is not None and (whole := table.columns[named_time].part_of) is not None:
+        named_time = whole
     times = {
         role: guess_time(table, position, chosen.values()) if named_time is None else named_time
         for role, position in chosen.items()
@@ -142,24 +127,32 @@ def _read(table: Table, request: Request, notes: list[str]) -> dict[str, Series]
     found = read_with_quality(table, chosen.values(), {i for i in times.values() if i is not None})
     notes += table.notes
     require_enough(max(map(len, found.values())))
-    if len({len(one) for one in found.values()}) == 1 and len(times) == len(chosen):
-        rows = rows_of_samples([found[chosen["input"]], found[chosen["output"]]], notes)
+    own_times = len(set(times.values())) > 1
+    is_sheet = all(one.column.length is None and one.time is None for one in found.values())
+    if is_sheet and not (own_times or table.verbatim):
+        time = None if times["output"] is None else found[times["output"]]
+        rows = rows_of_samples(found[chosen["input"]], found[chosen["output"]], time, notes)
         found = {position: one.take(rows) for position, one in found.items()}
-    series = {}
-    for role, position in chosen.items():
-        series[role] = found[position]
-        time = times.get(role)
-        if time is not None and (named_time is not None or _is_time(found[time], time)):
-            _require_equal_lengths([found[position], found[time]])
-            series[role] = replace(found[position], time=found[time])
+    series = {role: found[position] for role, position in chosen.items()}
+    for role, at in times.items():
+        if at is not None and (named_time is not None or _is_time(found[at], at, own_times)):
+            _require_equal_lengths([series[role], found[at]])
+            series[role] = replace(series[role], time=found[at])
+    for one in series.values():
+        if one.column.timed and one.time is not None:
+            one.require_numbers()
+            one.time.require_numbers()
     return series
 
 
-def _is_time(time: Series, position: int) -> bool:
+def _is_time(time: Series, position: int, of_one_signal: bool) -> bool:
     """Whether to follow a time column that the user did not name."""
-    if time_rank(time.column, position) == 1:
-        return advances_evenly(time.values) or advances_evenly(time.values[::-1])
-    return not np.isnan(time.values).all()
+    stamps = time.values[~np.isnan(time.values)]
+    if time_rank(time.column, position) > 1 or not len(stamps):
+        return bool(len(stamps))
+    if of_one_signal and len(set(np.sign(np.diff(stamps[np.isfinite(stamps)])))) < 2:
+        return True
+    return advances_evenly(stamps) or advances_evenly(stamps[::-1])
 
 
 def _with_logged_times(
@@ -173,30 +166,18 @@ def _with_logged_times(
         if one.time is None:
             _require_equal_lengths([one, time])
             series[role] = replace(one, time=time)
-    output, scale = in_seconds(order.oldest_first(series["output"]), unit, dt, notes)
-    result = {}
-    for role, one in series.items():
-        assert one.time is not None
-        if role == "output":
-            result[role] = output
-        elif one.time is time:
-            result[role] = replace(order.oldest_first(one), time=output.time)
-        else:  # a few stamps show their unit less well than the output's do
-            alike = one.time.column.unit in ("", time.column.unit)
-            alike &= one.column.timed or one.time.column.name == time.column.name
-            result[role] = in_seconds(
-                order.oldest_first(one), (alike and scale) or unit, dt, notes
-            )[0]
+    shared = all(one.time is time for one in series.values())
+    series |= order.oldest_first(series)
+    result = in_seconds(series, unit, dt, notes)
     result = order.without_clock_changes(order.on_one_clock(result), notes)
-    result = {role: order.sorted_if_one_run(one) for role, one in result.items()}
-    if dt is not None and not named and all(one.time is time for one in series.values()):
+    result = {role: order.with_blocks_in_order(one) for role, one in result.items()}
+    if dt is not None and not named and shared:
         stamps = result["output"].stamps
         steps = np.diff(stamps[np.isfinite(stamps)])
         if not (np.all(steps >= 0) and steps.any()):
             notes.append(
                 f"{time.what} does not run forwards, so the rows were taken as {dt:g} s apart"
             )
-            series |= {role: order.oldest_first(one) for role, one in series.items()}
             return None
     return result
 
@@ -227,11 +208,7 @@ def _with_stated_times(series: dict[str, Series], stated: float, dt: float) -> d
     output = series["output"]
     result = {}
     for role, one in series.items():
-        ratio = (
-            (one.column.dt or 1) / (output.column.dt or 1)
-            if one.column.dt and output.column.dt
-            else 1
-        )
+        ratio = one.column.dt / output.column.dt if one.column.dt and output.column.dt else 1
         lead = 0.0
         if one.column.start is not None and output.column.start is not None:
             lead = (one.column.start - output.column.start) / stated
@@ -244,16 +221,27 @@ def _with_stated_times(series: dict[str, Series], stated: float, dt: float) -> d
     return result
 
 
-def _classified(series: dict[str, Series], request: Request) -> dict[str, Series]:
+def _classified(series: dict[str, Series]) -> dict[str, Series]:
     """The series without error codes, marked if they were logged on change."""
-    result: dict[str, Series] = {}
-    for role in sorted(series, key=lambda role: role == "output"):
-        one = without_error_codes(series[role], role != "output")
-        if role == "output":
-            on_change = measured_on_change(one, result["input"].on_change)
-        else:
-            on_change = commanded_on_change(one)
-        result[role] = replace(one, on_change=on_change)
+    u, y = series["input"], series["output"]
+    if share_rows(u, y) and u.usable().any() and np.isnan(y.values[u.usable()]).mean() > 0.75:
+        # The signals take turns in the rows, so a blank cell is no missing value.
+        series = {
+            role: x.take(np.flatnonzero(~np.isnan(x.values))) if not np.isnan(x.values).all() else x
+            for role, x in series.items()
+        }
+    result = {role: without_error_codes(one, role != "output") for role, one in series.items()}
+    for role in [role for role in series if role != "output"]:
+        result[role] = replace(
+            result[role], on_change=commanded_on_change(result[role], result["output"])
+        )
+    on_change = measured_on_change(result["output"], result["input"].on_change)
+    return result | {"output": replace(result["output"], on_change=on_change)}
+
+
+def _reviewed(series: dict[str, Series], request: Request) -> dict[str, Series]:
+    """Hold the columns that were guessed against their values, and use a known `u0`."""
+    result = dict(series)
     u, y, r = result["input"], result["output"], result.get("reference")
     if u.on_change and request.u0 is not None and u.before is None:
         result["input"] = replace(u, before=as_number(request.u0, "u0="))
@@ -261,7 +249,7 @@ def _classified(series: dict[str, Series], request: Request) -> dict[str, Series
         del result["reference"]
     elif r is not None and request.input is None and request.output is None:
         _require_plant_side(u, y, r)
-    return {role: result[role] for role in series if role in result}
+    return result
 
 
 def _covers(reference: Series, output: Series) -> bool:
@@ -291,34 +279,6 @@ def _require_plant_side(u: Series, y: Series, r: Series) -> None:
             "controller's input and output. Give the plant's: input= is the actuator's "
             "signal, and output= the measurement"
         )
-
-
-def _windowed(
-    series: dict[str, Series], start: float | None, stop: float | None
-) -> tuple[dict[str, Series], tuple[float, float], Signal]:
-    """The series within a window, its ends on their clock, and the inputs from before it."""
-    output = series["output"]
-    first, last = window_rows(output.stamps, start, stop)
-    origin = output.stamps[np.isfinite(output.stamps)][0]
-    span = (-np.inf if start is None else origin + start, np.inf if stop is None else origin + stop)
-    if output.on_change and not np.isnan(output.values).any():  # it may rest across either end
-        first, last = (
-            max(first - 1, 0),
-            last + int(np.all(output.stamps[last : last + 1] > span[1])),
-        )
-        last = min(last, len(output))
-    result, cut_off = {}, np.zeros(0)
-    for role, one in series.items():
-        rows = first, last
-        if not share_rows(one, output):
-            latest = np.fmax.accumulate(np.nan_to_num(one.stamps, nan=-np.inf))
-            after = np.searchsorted(latest, output.stamps[first], side="right")
-            rows = max(int(after) - 1, 0), int(np.searchsorted(latest, output.stamps[last - 1])) + 1
-            rows = rows[0], min(rows[1], len(one))
-        result[role] = part(one, *rows)
-        if role == "input" and first:
-            cut_off = one.values[: rows[0]]
-    return result, span, cut_off
 
 
 def _require_equal_lengths(series: list[Series]) -> None:

@@ -49,6 +49,12 @@ def choose_signals(table: Table, asked: dict[str, Any]) -> dict[str, int]:
         )
     if "reference" not in chosen:
         chosen |= _guess_reference(table, chosen)
+    for role, position in chosen.items():
+        if role != "time" and table.columns[position].clock:
+            raise ValueError(
+                f"the {role}, {table.label(position)}, holds times: choose another with {role}=. "
+                f"{listing(table)}"
+            )
     return chosen
 
 
@@ -175,8 +181,9 @@ def unit_of(column: Column) -> str:
 def time_rank(column: Column, position: int) -> int:
     """How surely a column is the time: 0 for not at all, 1 for only if it advances evenly."""
     names = stems(column)
+    names |= {re.sub(r"(?<=\w{3})\d+$", "", name) for name in names}  # Time2, and pandas's Time.1
     unit = unit_of(column)
-    if column.timed or (column.words and not column.clock):
+    if column.timed:
         return 0
     if column.clock and "timestring" in names:
         return 6  # beside it, WinCC's Time_ms counts millionths of a day
@@ -186,11 +193,15 @@ def time_rank(column: Column, position: int) -> int:
         return 5 if seconds_per(unit) else 4
     if seconds_per(unit) and names & {"t", "x"}:
         return 5
-    if any("time" in name for name in names):
+    if any("time" in name or name == "ts" for name in names) or column.name.startswith("t_"):
         return 1
     if seconds_per(unit):  # "Delay (ms)" and "hour" are measurements as often as not
         return int(position == 0 or any(map(seconds_per, _names(column))))
     return int("t" in names and not unit)  # "T" may be a temperature
+
+
+def _words(column: Column) -> set[str]:
+    return set(re.findall(r"[^\W_]+", column.name.casefold())) or {""}
 
 
 def guess_time(table: Table, signal: int, taken: Collection[int]) -> int | None:
@@ -200,6 +211,8 @@ def guess_time(table: Table, signal: int, taken: Collection[int]) -> int | None:
     def merit(position: int) -> tuple[bool, int, int]:
         column = table.columns[position]
         shared = sum(a == b for a, b in zip(own.scope, column.scope, strict=False))
+        # As "Level time" and "t_y" are, it may be named after its signal.
+        shared += bool(own.name) and _words(own) <= _words(column) - TIME_NAMES
         return column.length == own.length, shared, time_rank(column, position)
 
     merits = {i: merit(i) for i in range(len(table.columns)) if i not in taken}
@@ -209,7 +222,7 @@ def guess_time(table: Table, signal: int, taken: Collection[int]) -> int | None:
         return found[0] if found else None
     # Instruments that repeat the time before each channel.
     repeated = len({keyword(split_unit(table.columns[i].name)[0]) for i in found}) == 1
-    paired = signal - 1 in found and all(np.diff(found) == 2)
+    paired = signal - 1 in found and len(set(np.diff(found))) == 1 and found[1] > found[0] + 1
     if (repeated or paired) and found[0] < signal:
         return max(i for i in found if i < signal)
     if merits[found[0]][2] == 1:

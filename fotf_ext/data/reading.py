@@ -58,15 +58,17 @@ def read_experiment(
     Parameters
     ----------
     path : str or path-like
-        Delimited text (CSV, TSV, oscilloscope exports, serial dumps, LabVIEW .lvm), .xlsx,
-        MATLAB .mat up to v7, .npz, .npy or .tdms.
+        Text (CSV, oscilloscope and historian exports, PLC traces, serial dumps, LabVIEW .lvm),
+        JSON, .xlsx, .mat, .npz, .npy or .tdms, also in a gzip or zip file. Parquet, .xls, .ods
+        and MATLAB v7.3 need ``pip install "fotf_ext[formats]"``.
     time, input, output, reference : str or int, optional
-        Each column's name, or its position from 0. `input` is the actuator's signal, `output` the
-        measurement and `reference` the set-point. Columns with plain names, such as time, u, y
-        and r, are found by themselves.
+        Each column's name or tag, or its position from 0. `input` is the actuator's signal,
+        `output` the measurement and `reference` the set-point. Columns with plain names, such as
+        time, u, y and r, are found by themselves.
     dt : float, optional
-        The time between rows in seconds. It overrides what the file says. Rows that have no
-        steady rate are resampled at `dt`.
+        The time between rows in seconds. Give it if the log has no time. It is not the
+        controller's sample time: against the log's own stamps it rescales the plant, with a
+        warning. Rows that have no steady rate are resampled at `dt`.
     time_unit : {"s", "ms", "us", "ns", "min", "h", "d"}, optional
         The unit of the time column. By default it is the one in the header, or else seconds.
     u0, y0 : float, optional
@@ -83,13 +85,29 @@ def read_experiment(
     Returns
     -------
     Experiment
-        The signals on a uniform grid, offsets kept. Every repair is issued as a warning and
+        The signals on a uniform grid, offsets kept. Every repair is issued as a `LogWarning` and
         listed in its `warnings`.
 
     Raises
     ------
     ValueError
         If the file cannot be read beyond doubt. The message names the cause and the remedy.
+
+    Examples
+    --------
+    A historian's export, with one row for each value and the valve logged only when it moves:
+
+    >>> import pathlib, tempfile
+    >>> lines = ["Time,Tag,Value", "08:00:00,Valve,30", "08:00:20,Valve,50"]
+    >>> lines += [f"08:00:{5 * k:02},Level,{12 + max(k - 4, 0) / 2}" for k in range(12)]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "tank.csv")
+    ...     _ = path.write_text("\\n".join(lines))
+    ...     data = fo.read_experiment(path, input="Valve", output="Level")
+    >>> data
+    <Experiment: 12 samples, dt=5 s, input='Valve', output='Level'>
+    >>> data.u[2:6].tolist()
+    [30.0, 30.0, 50.0, 50.0]
     """
     if not isinstance(path, str | os.PathLike):
         raise ValueError(
@@ -142,13 +160,10 @@ def _zip_kind(file: Path) -> str:
         if stream.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
             return ""
     members = zip_members(file)
-    for member, kind in {
-        "xl/workbook.xml": "xlsx",
-        "xl/workbook.bin": "xlsb",
-        "content.xml": "ods",
-    }.items():
-        if member in members:
-            return kind
+    if "xl/workbook.bin" in members:
+        raise ValueError("it is an .xlsb workbook, which is not read: save it as .xlsx or CSV")
+    if "xl/workbook.xml" in members or {"content.xml", "mimetype"} <= set(members):
+        return "ods" if "mimetype" in members else "xlsx"
     return "npz" if any(name.endswith(".npy") for name in members) else "archive"
 
 
@@ -165,11 +180,11 @@ def _open(
     if start[257:262] == b"ustar":
         raise ValueError("it is a tar archive: unpack it, and give one log")
     kind = "xls" if start.startswith(b"\xd0\xcf\x11\xe0") else _zip_kind(file)
-    if kind in ("xlsx", "xls", "xlsb", "ods"):
+    if kind in ("xlsx", "xls", "ods"):
         sheets = (
             xlsx_sheets(stream, resources)
             if kind == "xlsx"
-            else other_sheets(stream, f"an .{kind} workbook", resources)
+            else other_sheets(stream, kind, resources)
         )
         return workbook_tables(sheets, request.columns(), sheet, decimal)
     if sheet is not None:

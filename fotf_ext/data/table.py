@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ class Column:
     start: float | None = None  # the time of its first sample in seconds, if it is a waveform
     words: tuple[str, ...] = ()  # its first words, if it holds text such as tags or qualities
     timed: bool = False  # it is read with time stamps of its own
+    part_of: int | None = None  # the position of the stamps whose date it holds
     empty: bool = False  # its first cells are all blank
 
 
@@ -97,7 +99,13 @@ class Series:
 
     def usable(self) -> np.ndarray:
         """Which values are numbers."""
-        return np.abs(self.values) < OVER_RANGE
+        return self._usable
+
+    @cached_property
+    def _usable(self) -> np.ndarray:
+        usable = (self.values < OVER_RANGE) & (self.values > -OVER_RANGE)
+        usable.flags.writeable = False
+        return usable
 
     def marked_bad(self, bad: np.ndarray, reason: Callable[[int], str]) -> Series:
         """A copy in which the values at the positions `bad` count as not measured."""
@@ -128,7 +136,7 @@ class Series:
 
     def require_readable(self) -> None:
         """Refuse damaged numbers and infinite values. Missing ones may still be bridged."""
-        spoilt = (np.abs(self.values) >= OVER_RANGE) & (self.values != BAD)
+        spoilt = ~self.usable() & (self.values > BAD)
         if spoilt.any():
             fault = self.fault(spoilt.argmax())
             remedy = ". Correct it, empty it to have it bridged, or leave it out with window="
@@ -146,6 +154,7 @@ class Table:
     load: Callable[[Sequence[int], Collection[int]], list[Series]]
     start: dict[str, Any] = field(default_factory=dict)  # u0, y0 and at_rest, where stated
     hint: str = ""  # why a column that the user expects may be absent
+    verbatim: bool = False  # this package wrote it, so every number in it is a sample
     placeholder_dt: float | None = None  # what the source states when it knows no sample time
     notes: list[str] = field(default_factory=list)  # what `load` had to leave out
 
@@ -204,7 +213,10 @@ def damage_reported(what: str) -> Iterator[None]:
     """Report a library's failure on a damaged file, which may be of any type, as bad input."""
     try:
         yield
-    except Exception as error:
+    except BaseException as error:
+        # A library written in Rust panics with a class that is no Exception.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         raise ValueError(
             f"it is not a readable {what} ({str(error)[:100] or type(error).__name__}): "
             "copy or export it again"

@@ -1,18 +1,30 @@
 """Tables with a row for each value, in which a column of tags says whose value it is."""
 
-from collections.abc import Collection, Iterable, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, combinations, permutations
 from typing import Any
 
 import numpy as np
 
-from fotf_ext.data.columns import choose_signals, find, guess_time, matches, offers, stems, unit_of
-from fotf_ext.data.conditioning.bad_values import read_with_quality
+from fotf_ext._support.checks import shown
+from fotf_ext.data.columns import (
+    choose_signals,
+    find,
+    guess_time,
+    listing,
+    matches,
+    offers,
+    stems,
+    unit_of,
+)
+from fotf_ext.data.conditioning.quality import read_with_quality
 from fotf_ext.data.table import MAX_COLUMNS, Column, Series, Table
-from fotf_ext.data.vocabulary import TAG_NAMES, VALUE_NAMES
+from fotf_ext.data.values import MIN_SAMPLES
+from fotf_ext.data.vocabulary import TAG_NAMES, VALUE_NAMES, folded
 
-_TAG_COLUMNS = 8
+_LABELS = 8  # the most columns of words that are searched for tags
 
 
 def choose_table(tables: Iterable[Table], asked: dict[str, Any]) -> Table:
@@ -22,9 +34,10 @@ def choose_table(tables: Iterable[Table], asked: dict[str, Any]) -> Table:
         return table
     names = [key for key in asked.values() if isinstance(key, str)]
 
-    def merit(table: Table) -> tuple[int, bool]:
+    def merit(table: Table) -> tuple[int, bool, int]:
         found = sum(bool(matches(table.columns, name)) for name in names)
-        return found, bool(table.columns) and all(column.timed for column in table.columns)
+        named = sum(bool(column.name) for column in table.columns)
+        return found, bool(named) and all(column.timed for column in table.columns), named
 
     best = max(tried, key=merit)
     choose_signals(best, asked)
@@ -43,93 +56,117 @@ def first_offering(
     return None
 
 
-def _by_tag(table: Table, asked: dict[str, Any]) -> Iterable[Table]:
-    """A view of the table for each of its columns that may hold tags."""
+def _by_tag(table: Table, asked: dict[str, Any]) -> Iterator[Table]:
+    """A view of the table for each column, or pair of columns, that may hold tags."""
     columns = table.columns
     wanted = [asked[role] for role in ("input", "output") if isinstance(asked[role], str)]
     values = [i for i, column in enumerate(columns) if stems(column) & VALUE_NAMES]
     named = [i for i, column in enumerate(columns) if stems(column) & TAG_NAMES]
-    tags = named + [i for i, column in enumerate(columns) if column.words and i not in named]
-    tags = [i for i in tags if i not in values and not columns[i].timed][:_TAG_COLUMNS]
-    if not tags or (len(wanted) == 2 and all(matches(columns, name) for name in wanted)):
+    labels = named + [i for i, column in enumerate(columns) if column.words and i not in named]
+    labels = [i for i in labels if i not in values and not columns[i].timed][:_LABELS]
+    if not labels or (len(wanted) == 2 and all(matches(columns, name) for name in wanted)):
         return
-    found = table.read((), tags)
-    for tag in tags:
-        words = found[tag].words
-        if not 2 <= len(words) <= MAX_COLUMNS:
+    found = table.read((), labels)
+    labels = [i for i in labels if 2 <= len(found[i].words) <= MAX_COLUMNS]
+    for tag in [*combinations(labels, 1), *permutations(labels, 2)]:
+        own = [i for i, column in enumerate(columns) if column.length == columns[tag[0]].length]
+        if not set(tag) <= set(own):
             continue
-        own = [i for i, column in enumerate(columns) if column.length == columns[tag].length]
-        numbers = [i for i in own if i != tag and not (columns[i].words or columns[i].clock)]
+        words = _tags_in([found[i] for i in tag])[1]
         signals = [i for i in values if i in own][:1]
+        # A column of remarks or modes is no reason to speak of tags.
+        likely = len(tag) == 1 and tag[0] in named and bool(signals)
+        stated = [
+            name
+            for name in wanted
+            if any(folded(word) in folded(name) or folded(name) in folded(word) for word in words)
+        ]
+        if not (likely or stated or (len(tag) == 1 and not wanted)):
+            continue
+        numbers = [i for i in own if i not in found and not (columns[i].words or columns[i].clock)]
         try:
-            time = _time_column(table, asked["time"], tag, signals)
+            time = _time_column(table, asked["time"], tag[0], signals, numbers)
         except ValueError:
-            if tag in named and signals:
+            if likely or (wanted and set(wanted) <= set(words)):
                 raise
             continue
-        signals += [i for i in numbers if i != time and i not in (*signals, *tags)]
-        if signals and len(signals) * len(words) <= MAX_COLUMNS:
-            plain = len(signals) == 1 or signals[0] in values
-            view = _view(table, tag, words, time, signals, plain)
-            # A column of remarks or modes is no reason to speak of tags.
-            if (
-                (tag in named and plain)
-                or offers(view, asked)
-                or any(matches(view.columns, w) for w in wanted)
-            ):
+        others = [i for i in numbers if i != time and i not in signals]
+        plain = bool(signals) or len(others) == 1
+        if 0 < len(signals + others) * len(words) <= MAX_COLUMNS:
+            rivals = [i for i in labels if i in own and i not in tag and len(found[i].words) < 50]
+            view = _view(table, tag, rivals, words, time, signals + others, plain)
+            if likely or offers(view, asked) or any(matches(view.columns, x) for x in wanted):
                 yield view
 
 
-def _time_column(table: Table, key: Any, tag: int, signals: list[int]) -> int:
-    time = guess_time(table, tag, [tag, *signals]) if key is None else find(table, key, "time")
-    if time is None:
-        raise ValueError(
-            f"{table.label(tag)} holds tags, but their times were not found: give time=, the "
-            "column of time stamps"
-        )
-    return time
+def _tags_in(parts: list[Series]) -> tuple[np.ndarray, list[str]]:
+    """Each row's position among the different tags, which join the words of the `parts`."""
+    if len(parts) == 1:
+        return parts[0].values, list(parts[0].words)
+    first, second = parts
+    joint = first.values * len(second.words) + second.values
+    present = np.unique(joint[~np.isnan(joint)])[: MAX_COLUMNS + 1]
+    pairs = (divmod(int(code), len(second.words)) for code in present)
+    return np.searchsorted(present, joint), [
+        f"{first.words[a]}.{second.words[b]}" for a, b in pairs
+    ]
+
+
+def _time_column(table: Table, key: Any, tag: int, signals: list[int], numbers: list[int]) -> int:
+    if key is not None:
+        return find(table, key, "time")
+    if (time := guess_time(table, tag, [tag, *signals])) is not None:
+        return time
+    if len(numbers) == 2 and not any(column.name for column in table.columns):
+        return numbers[0]
+    raise ValueError(
+        f"{table.label(tag)} holds tags, but their times were not found: give time=, the column "
+        f"of time stamps. {listing(table)}"
+    )
 
 
 def _view(
-    table: Table, tag: int, words: Sequence[str], time: int, signals: list[int], plain: bool
+    table: Table,
+    tag: tuple[int, ...],
+    rivals: list[int],
+    words: list[str],
+    time: int,
+    signals: list[int],
+    plain: bool,
 ) -> Table:
     """A column for each tag and signal. If `plain`, the tag alone names the first signal."""
     pairs = [(word, i) for i in signals for word in words]
     columns = []
     for word, i in pairs:
-        own = table.columns[i].name or str(i)
-        full = (f"{word}.{own}", f"{word}/{own}", f"{word} {own}")
+        full = [f"{word}{mark}{table.columns[i].name or i}" for mark in "./ "]
         if plain and i == signals[0]:
-            tail = word.replace("\\", ".").replace("/", ".").rpartition(".")[2]
-            columns.append(Column(word, aliases=(*full, tail), timed=True))
+            columns.append(Column(word, aliases=(*full, re.split(r"[./\\]", word)[-1]), timed=True))
         else:
-            columns.append(Column(full[0], aliases=full[1:], timed=True))
+            columns.append(Column(full[0], aliases=tuple(full[1:]), timed=True))
 
     def load(positions: Sequence[int], as_text: Collection[int]) -> list[Series]:
-        table.notes.clear()
-        found = read_with_quality(table, {pairs[p][1] for p in positions}, [time], [tag])
+        chosen = [pairs[position] for position in positions]
+        found = read_with_quality(table, {i for _, i in chosen}, [time], [*tag, *rivals])
+        codes, present = _tags_in([found[i] for i in tag])
         result = []
-        for word, i in (pairs[p] for p in positions):
-            code = list(found[tag].words).index(word) if word in found[tag].words else -1
-            rows = np.flatnonzero(found[tag].values == code)
+        for word, i in chosen:
+            rows = np.flatnonzero(codes == (present.index(word) if word in present else -1))
+            for rival in rivals:
+                _require_one_source(word, found[rival].take(rows))
             result.append(replace(found[i], time=found[time]).take(rows))
-            _require_one_source(result[-1], word)
         return result
 
-    return Table(columns, load, hint=f"They are the tags in {table.label(tag)}", notes=table.notes)
+    hint = f"They are the tags in {' and '.join(map(table.label, tag))}"
+    return Table(columns, load, hint=hint, notes=table.notes)
 
 
-def _require_one_source(series: Series, tag: str) -> None:
-    """Refuse a tag that two devices or fields share, whose values would take turns."""
-    values = series.values[series.usable()]
-    if len(values) < 16:
-        return
-    near, far = (np.median(np.abs(values[n:] - values[:-n])) for n in (1, 2))
-    twice = np.mean(np.diff(series.stamps) == 0) > 0.3
-    if twice and near > 3 * far:
+def _require_one_source(tag: str, other: Series) -> None:
+    """Refuse a tag that two devices share, whose values would take turns."""
+    codes = other.values[~np.isnan(other.values)]
+    if len(codes) > MIN_SAMPLES and np.mean(np.diff(codes) != 0) > 0.6:
         raise ValueError(
-            f"the tag {tag!r} has two values at the same times, as from two devices or fields: "
-            "export only one of them"
+            f"the tag {shown(tag)} is shared by the different words in {other.what}: give its full "
+            f"name, such as {shown(f'{other.words[int(codes[0])]}.{tag}')}"
         )
 
 
@@ -159,7 +196,9 @@ def with_own_time(table: Table, title: str, unit: str = "") -> Table:
         stamps = found[time]
         if unit and not unit_of(stamps.column):
             stamps = replace(stamps, column=replace(stamps.column, unit=unit))
-        stamps = stamps if stamps.column.name else replace(stamps, what=f"the stamps of {title!r}")
+        stamps = (
+            stamps if stamps.column.name else replace(stamps, what=f"the time of {shown(title)}")
+        )
         return [replace(found[signals[p]], time=stamps) for p in positions]
 
     return Table(columns, load, notes=table.notes)

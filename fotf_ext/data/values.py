@@ -72,12 +72,23 @@ def as_window(window: Any) -> tuple[float | None, float | None]:
     return start, stop
 
 
+def elapsed_time(stamps: Signal) -> Signal:
+    """Seconds from the first stamp. Where the clock restarts, the runs follow one another."""
+    steps = np.diff(stamps)
+    elapsed = stamps - stamps[0]
+    if (steps < 0).any():
+        # A single wrong stamp is no restart: the clock comes back to where it was.
+        around = np.pad(stamps, 1, constant_values=(-np.inf, np.inf))
+        restarts = (steps < 0) & (around[3:] < stamps[:-1]) & (around[:-3] > stamps[1:])
+        elapsed[1:] += np.cumsum(np.where(restarts, np.median(np.abs(steps)) - steps, 0))
+    return np.maximum.accumulate(elapsed)
+
+
 def window_rows(time: Signal, start: float | None, stop: float | None) -> tuple[int, int]:
     """The first row in a window, and the row after its last. Times count from the first one."""
     rows = np.flatnonzero(np.isfinite(time))
     require_enough(len(rows))
-    # The running maximum lets a window pick the first run of a log whose clock restarts.
-    elapsed = np.maximum.accumulate(time[rows] - time[rows[0]])
+    elapsed = elapsed_time(time[rows])
     slack = 0.05 * float(np.median(np.diff(elapsed)))  # for jitter and rounding
     first = 0 if start is None else int(np.searchsorted(elapsed, start - slack))
     last = len(rows) if stop is None else int(np.searchsorted(elapsed, stop + slack, side="right"))

@@ -48,10 +48,10 @@ VALUE_NAMES = _words(
 )
 # What historians, controllers and sensor libraries write when they have no good value.
 FAULT = re.compile(
-    r"bad|fail|fault|\berr|time[d _]*out|invalid|uncertain|questionable|doubtful|suspect|stale"
-    r"|unavail|unknown|undefined|off[ _-]?line|disconnect|shutdown|scan[ _]?off|missing|\bnok\b"
+    r"bad|fail|(?<!de)fault|\berr|time[d _]*out|invalid|uncertain|questionable|doubtful|suspect"
+    r"|stale|unavail|unknown|undefined|off[ _-]?line|disconnect|shutdown|scan[ _]?off|missing"
     r"|out[ _]?of[ _]?(?:serv|range)|\bno[ _]?(?:data|value|sample|result|signal|good|comm)"
-    r"|not[ _]?(?:conn|ok|valid)|comm[ _.]*lo"
+    r"|not[ _]?(?:conn|ok|valid)|comm[ _.]*lo|\bnok\b"
     r"|störung|gestört|fehler|ungültig|schlecht|défaut|erreur|ошибка",
     re.IGNORECASE,
 )

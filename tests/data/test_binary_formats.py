@@ -5,11 +5,10 @@ import struct
 import zipfile
 import zlib
 
-import nptdms
 import numpy as np
 import openpyxl
 import pytest
-from log_samples import DT, T, U, Y, assert_is_the_record
+from log_samples import DT, T, U, Y, assert_is_the_record, tdms
 from scipy.io import savemat
 
 from fotf_ext.data import read_experiment
@@ -39,12 +38,6 @@ def mat(folder, variables, **options):
 def npz(folder, **arrays):
     np.savez_compressed(folder / "log.npz", **arrays)
     return folder / "log.npz"
-
-
-def tdms(folder, *channels):
-    with nptdms.TdmsWriter(folder / "log.tdms") as writer:
-        writer.write_segment([nptdms.ChannelObject(*channel) for channel in channels])
-    return folder / "log.tdms"
 
 
 @pytest.mark.parametrize(

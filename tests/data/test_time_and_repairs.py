@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from log_samples import DT, T, U, Y, assert_is_the_record, rows, write
+from log_samples import DT, T, U, Y, assert_is_the_record, read_with_warning, rows, write
 
 from fotf_ext.data import read_experiment
 
@@ -19,15 +19,6 @@ FIXED = rows("{t:.2f},{u:.1f},{y:.4f}")
 
 def stamped(folder, stamps, header="time", u=U, y=Y):
     return write(folder, [f"{header};u;y", *map("{};{};{}".format, stamps, u, y)])
-
-
-def read_with_warning(path, message, **arguments):
-    with pytest.warns(UserWarning, match=path.name) as caught:
-        data = read_experiment(path, **arguments)
-    assert data.warnings == tuple(str(warning.message) for warning in caught)
-    assert any(message in warning for warning in data.warnings), data.warnings
-    assert {warning.filename for warning in caught} == {__file__}
-    return data
 
 
 @pytest.mark.parametrize(

@@ -5,22 +5,47 @@ import numpy as np
 from fotf_ext.data.table import BAD, Series
 from fotf_ext.data.values import MIN_SAMPLES, Signal
 
+ONE_RUN = ": keep one run with window="
+
 _NEIGHBOURS = 7  # steps on each side of a long one, which show the rate there
 _RARE = 0.02  # the share of gaps up to which they are taken for lost samples
+_LONGEST_REST = 1000  # usual steps
 _UNCHANGED = 0.02  # of a signal's range
 
 
-def commanded_on_change(series: Series) -> bool:
+class BrokenRecordError(ValueError):
+    """The log has a long gap or its clock restarts, so it holds several runs."""
+
+    @property
+    def cause(self) -> str:
+        """The message without its advice."""
+        return str(self).removesuffix(ONE_RUN)
+
+
+def commanded_on_change(series: Series, output: Series) -> bool:
     """Whether an input or a set-point was logged only when it changed."""
     logged = ~np.isnan(series.values)
-    values, stamps = series.values[logged], series.stamps[logged]
-    if len(values) < MIN_SAMPLES:
-        return True
-    if np.mean(values[1:] == values[:-1]) > 0.25:
+    values = series.values[logged]
+    if len(values) == len(output) == len(series) and np.array_equal(
+        series.stamps, output.stamps, equal_nan=True
+    ):
         return False
-    if logged.mean() > 0.75 and not series.column.timed:
-        return bool(logged.mean() < 1 - _RARE) and _never_repeats(values)
-    return has_few_levels(values) or _never_repeats(values) or not _is_steady(np.diff(stamps))
+    if len(values) > 3 and np.mean(values[1:-1] == values[:-2]) > 0.25:
+        return False
+    if len(values) < MIN_SAMPLES or has_few_levels(values):
+        return True
+    steps = np.diff(series.stamps if logged.all() else np.flatnonzero(logged))
+    long = steps > 1.85 * np.median(steps)
+    if long.mean() > _RARE and _never_repeats(values):
+        return True
+    # An actuator that moves all the time rests only at its limits.
+    known = values[np.isfinite(values)]
+    rests_at_a_limit = long.any() and values[steps.argmax()] in (
+        known.min(initial=np.inf),
+        known.max(initial=-np.inf),
+    )
+    rests = np.count_nonzero(steps > 2.5 * np.median(steps))
+    return bool(rests > max(2, 0.05 * len(steps)) or rests_at_a_limit)
 
 
 def measured_on_change(series: Series, input_on_change: bool) -> bool:
@@ -41,6 +66,13 @@ def measured_on_change(series: Series, input_on_change: bool) -> bool:
     known = np.isfinite(changes)
     if changes[long & known].max(initial=0) > 2 * changes[~long & known].max(initial=0):
         return False
+    # A reading that flickers on both sides of a long gap did not stand still in it.
+    k = int(steps.argmax())
+    around = np.r_[max(k - _NEIGHBOURS, 0) : k, k + 1 : min(k + 1 + _NEIGHBOURS, len(steps))]
+    moves = np.sign(np.diff(np.where(np.isfinite(values), values, np.nan)))[around]
+    flickers = long[around].mean() < 0.5 and np.mean(moves[1:] == -moves[:-1]) > 0.2
+    if flickers and steps[k] > (longest_bridge(len(values)) + 1) * np.quantile(steps, 0.1):
+        return False
     plainly = input_on_change and long.mean() < 0.5 and (changes[known][:-1] > 0).all()
     return bool(plainly or (long.mean() > _RARE and _never_repeats(values)))
 
@@ -55,8 +87,11 @@ def _never_repeats(values: Signal) -> bool:
     changes = np.abs(np.diff(values[np.isfinite(values)]))
     if not changes.any():
         return False
-    smallest = np.count_nonzero((changes > 0) & (changes < 1.5 * changes[changes > 0].min()))
-    return bool(smallest >= max(8, 0.05 * len(changes), 10 * int(np.sum(changes == 0))))
+    multiples = changes / changes[changes > 0].min()
+    small = multiples[multiples < 4.5]
+    is_quantised = np.mean(np.abs(small - small.round()) < 0.2) > 0.9
+    ones, zeros = (int(np.sum(small.round() == n)) for n in (1, 0))
+    return bool(is_quantised and ones >= max(8, 0.05 * len(changes), 10 * zeros))
 
 
 def _is_steady(steps: Signal) -> bool:
@@ -91,9 +126,12 @@ def lost_samples(series: Series, position: Signal, dt: float, what: str) -> Sign
         # Long steps are part of such a record, so only one far beyond the others is a gap.
         stride = np.maximum(stride, np.quantile(steps, 0.95, method="lower"))
     lost[long] = np.maximum(np.floor(steps[long] / stride + 0.15) - 1, 0)
-    if not _is_steady(steps):
+    if not _is_steady(steps) and np.quantile(steps, 0.9) > 5 * np.quantile(steps, 0.1):
+        # A historian that compresses keeps no value while the signal rests.
         values = series.values[usable]
-        lost[np.abs(np.diff(values)) <= _UNCHANGED * np.ptp(values)] = 0  # compressed away
+        flat = np.abs(np.diff(values)) <= _UNCHANGED * np.ptp(values)
+        flat &= np.diff(np.flatnonzero(usable)) == 1
+        lost[flat & (steps < _LONGEST_REST * np.median(steps))] = 0
     worst = int(lost.argmax())
     if lost[worst] > longest_bridge(len(position)):
         k, following = np.flatnonzero(usable)[worst : worst + 2]
@@ -119,8 +157,8 @@ def require_brief_faults(series: Series, position: Signal, count: int, dt: float
 
 def _gap(what: str, place: str, span: Signal, present: int, cause: str) -> ValueError:
     start, stop = span
-    return ValueError(
+    return BrokenRecordError(
         f"{what} has a gap of {stop - start:g} s after {place}{cause}, from {start:g} to "
         f"{stop:g} s into the record. At most {longest_bridge(present)} missing samples in a row "
-        "are bridged: keep one side of it with window="
+        f"are bridged{ONE_RUN}"
     )

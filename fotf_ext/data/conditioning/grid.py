@@ -121,7 +121,7 @@ def _uneven(stamps: Signal, dt: float | None) -> Grid:
     """Rows with no steady rate, as from a variable-step solver."""
     steps = np.diff(stamps)
     fast = _usual_step(steps, 0.1)
-    near = np.abs(steps / fast - 1) < 0.25
+    near = (np.abs(steps / fast - 1) < 0.1) & (fast < 0.7 * _usual_step(steps))
     # A rate that is kept up for a part of the log was chosen to show the plant.
     sustained = np.mean(near[:-2] & near[1:-1] & near[2:]) > 0.08
     step = (

@@ -8,10 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from fotf_ext.data.conditioning.gaps import has_few_levels, lost_samples, require_brief_faults
+from fotf_ext.data.conditioning.gaps import (
+    ONE_RUN,
+    BrokenRecordError,
+    has_few_levels,
+    lost_samples,
+    require_brief_faults,
+)
 from fotf_ext.data.conditioning.grid import JITTER, Grid, advances_evenly, plan_grid, resampled
 from fotf_ext.data.table import Series
-from fotf_ext.data.values import Signal, require_enough, require_within_limit
+from fotf_ext.data.values import MIN_SAMPLES, Signal, require_enough, require_within_limit
 
 
 def share_rows(one: Series, other: Series) -> bool:
@@ -31,7 +37,7 @@ def part(series: Series, start: int, stop: int) -> Series:
 
 
 def on_one_grid(
-    series: dict[str, Series], dt: float | None, notes: list[str], stamped: bool = True
+    series: dict[str, Series], dt: float | None, notes: list[str], stamped: bool
 ) -> tuple[dict[str, Signal], Grid, float]:
     """The signals at each sample that all of them cover, the grid, and the first sample's time.
 
@@ -48,15 +54,16 @@ def on_one_grid(
     signals = {}
     for role in sorted(series, key=lambda role: role != "output"):
         one, position = series[role], positions[role]
-        if np.isnan(one.values).any():
-            # Cells are blank as a rule if the signal was not due in those rows.
-            due = np.isnan(one.values).mean() < 0.25 and not one.on_change
-            kept = np.arange(len(one)) if due else np.flatnonzero(~np.isnan(one.values))
-            one, position = one.take(kept), position[kept]
-        own = role != "output" and not np.array_equal(position, positions["output"])
-        _note_repairs(one, position, grid, own or len(one) < len(series[role]), notes)
-        if role == "output" and not one.on_change and not grid.note:
-            _note_rates(position, grid, notes)
+        blank = np.isnan(one.values)
+        # Where cells are blank as a rule, the signal was not due in those rows.
+        if sparse := bool(blank.any() and (one.on_change or blank.mean() >= 0.25)):
+            one, position = one.take(np.flatnonzero(~blank)), position[~blank]
+        own = sparse or not (
+            position is positions["output"] or np.array_equal(position, positions["output"])
+        )
+        _note_repairs(one, position, grid, own, role == "output", notes)
+        if role != "output":
+            _note_holding(one, position, sparse, own, notes)
         signals[role] = _resample(one, position, samples, role != "output", own)
     return signals, grid, output.stamps[rows][0] + first * (grid.stamped_dt or grid.dt)
 
@@ -134,10 +141,9 @@ def _filled_stamps(signals: list[Series], notes: list[str]) -> Signal:
     stamps = time.values if known.all() else time.values[known]
     if len(backwards := np.flatnonzero(np.diff(stamps) < 0)):
         k = backwards[0]
-        raise ValueError(
+        raise BrokenRecordError(
             f"time runs backwards in {time.what} at {time.at(np.flatnonzero(known)[k + 1])}, by "
-            f"{stamps[k] - stamps[k + 1]:g} s, {stamps[k] - stamps[0]:g} s into the record. "
-            "Keep one run in the log, or end before that with window="
+            f"{stamps[k] - stamps[k + 1]:g} s, {stamps[k] - stamps[0]:g} s into the record{ONE_RUN}"
         )
     if known.all():
         return stamps
@@ -164,12 +170,15 @@ def _grid_of(output: Series, dt: float | None) -> tuple[slice | np.ndarray, Grid
         )
     grid = plan_grid(output.stamps, dt)
     logged = ~np.isnan(output.values)
-    is_row_by_row = grid.count == len(output) and (grid.by_row or not grid.note)
-    if logged.all() or output.on_change or (is_row_by_row and logged.mean() > 0.55):
+    if logged.all() or output.on_change:
         return slice(None), grid
+    # Its blank cells are missing samples, unless those rows are there for the other signals.
     rows = np.flatnonzero(logged)
     require_enough(len(rows))
-    return rows, plan_grid(output.stamps[rows], dt)
+    own = plan_grid(output.stamps[rows], dt) if np.ptp(output.stamps[rows]) else grid
+    if own is grid or (logged.mean() > 0.55 and (grid.by_row or own.note or not grid.note)):
+        return slice(None), grid
+    return rows, own
 
 
 def _positions(one: Series, output: Series, rows: slice | np.ndarray, grid: Grid) -> Signal:
@@ -234,7 +243,9 @@ def _overlap(
     return first, stop
 
 
-def _note_repairs(one: Series, position: Signal, grid: Grid, own: bool, notes: list[str]) -> None:
+def _note_repairs(
+    one: Series, position: Signal, grid: Grid, own: bool, is_output: bool, notes: list[str]
+) -> None:
     """Refuse what cannot be bridged, and note the rest. A series may have rows of its `own`."""
     usable = one.usable()
     inner = (
@@ -266,14 +277,19 @@ def _note_repairs(one: Series, position: Signal, grid: Grid, own: bool, notes: l
             f"{_rows(len(repeated))} dropped for having the time of the next row, "
             f"the first at {one.at(repeated[0])}"
         )
-    if own and len(steps) and abs(np.median(steps) - 1) > JITTER:
-        notes.append(f"{one.what} has its own times, and was resampled at those of the output")
-
-
-def _note_rates(position: Signal, grid: Grid, notes: list[str]) -> None:
-    steps = np.diff(position)
-    if np.count_nonzero((steps[1:] > 1.5) & (steps[:-1] > 1.5)) > 3:
+    slower = np.count_nonzero(steps >= 1.85) > np.count_nonzero(lost)
+    if slower and not grid.note and is_output:
         notes.append(resampled(steps * grid.dt, grid.dt))
+
+
+def _note_holding(one: Series, position: Signal, sparse: bool, own: bool, notes: list[str]) -> None:
+    """Note that an input or a set-point was held, unless it plainly moves in steps."""
+    if len(one) < MIN_SAMPLES or (one.on_change and has_few_levels(one.values)):
+        return
+    if sparse:
+        notes.append(f"{one.what} is blank in many rows, so each value was held until the next")
+    elif own and not one.on_change and abs(np.median(np.diff(position)) - 1) > JITTER:
+        notes.append(f"{one.what} has its own times, and was resampled at those of the output")
 
 
 def _resample(one: Series, position: Signal, samples: Signal, commanded: bool, own: bool) -> Signal:

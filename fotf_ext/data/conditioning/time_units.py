@@ -28,6 +28,31 @@ def checked_time_unit(time_unit: Any) -> float | None:
 
 
 def in_seconds(
+    series: dict[str, Series], unit: float | None, dt: float | None, notes: list[str]
+) -> dict[str, Series]:
+    """The series with their stamps in seconds. `unit` is the user's, in seconds."""
+    output, scale = _scaled(series["output"], unit, dt, notes)
+    assert output.time is not None
+    result = {}
+    for role, one in series.items():
+        assert one.time is not None
+        own, common = one.time.column, output.time.column
+        if own is common and np.array_equal(one.stamps, series["output"].stamps, equal_nan=True):
+            result[role] = replace(
+                one, time=replace(one.time, values=output.stamps, calendar=output.time.calendar)
+            )
+        else:  # a few stamps show their unit less well than the output's do
+            alike = unit_of(own) == unit_of(common) or (one.column.timed and not unit_of(own))
+            alike = (
+                alike
+                and own.clock == common.clock
+                and _counts_samples(own) == _counts_samples(common)
+            )
+            result[role] = _scaled(one, scale if alike and scale else unit, dt, notes)[0]
+    return result
+
+
+def _scaled(
     series: Series, unit: float | None, dt: float | None, notes: list[str]
 ) -> tuple[Series, float | None]:
     """The series with its stamps in seconds, and the seconds in their unit if they have one."""
@@ -104,6 +129,8 @@ def _time_scale(column: Column, stamps: Signal, what: str) -> tuple[float, str]:
         # Microseconds since a start can be as large as seconds since 1970, but step by more.
         if _UNIX_SECONDS[0] < stamps[0] * seconds < _UNIX_SECONDS[1] and step * seconds < 100:
             return seconds, ""
+    if _UNIX_SECONDS[0] < stamps[0] / 1000 < _UNIX_SECONDS[1] and step <= 3_600_000:
+        return 1e-3, f"{what} was read as Unix time in ms. Give time_unit= if it is not"
     in_days = any(low < stamps[0] < high for low, high in _DAY_NUMBERS)
     if in_days and 0 < step < 0.01 and _is_round(step * 86400) and not _is_round(step):
         raise ValueError(

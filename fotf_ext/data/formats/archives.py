@@ -33,7 +33,9 @@ def zip_members(file: Path) -> list[str]:
     """The files in an archive, without those that an operating system adds."""
     try:
         with zipfile.ZipFile(file) as archive:
-            paths = [PurePosixPath(x.filename) for x in archive.infolist() if not x.is_dir()]
+            paths = [
+                PurePosixPath(x.filename) for x in archive.infolist() if x.filename[-1:] != "/"
+            ]
     except (zipfile.BadZipFile, NotImplementedError):
         raise ValueError("it is damaged or cut short: copy or export it again") from None
     hidden = (".", "Thumbs.db", "desktop.ini")

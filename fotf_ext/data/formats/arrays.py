@@ -27,13 +27,8 @@ from fotf_ext.data.vocabulary import stated_sample_time, states_sample_time
 
 MAX_DEPTH = 20
 _MAX_ITEMS = 1_000_000  # in a struct array or a cell array
-HOLDERS = (
-    "values",
-    "value",
-    "Data",
-    "data",
-    "signals",
-)  # fields that say nothing about their signal
+# Fields that say nothing about their signal.
+HOLDERS = ("values", "value", "Value", "v", "Data", "data", "Items", "signals")
 LABELS = ("label", "Name", "name")  # fields that name it
 NO_OBJECTS = (
     "MATLAB objects such as timeseries, table and Simulink's Dataset cannot be read: "

@@ -116,4 +116,4 @@ def response_table(response: Any) -> Table:
         "time",
     ]
     loaders = [partial(as_signal, x, shown(name)) for x, name in zip(signals, names, strict=True)]
-    return vector_table(list(map(Vector, map(Column, names), loaders)))
+    return replace(vector_table(list(map(Vector, map(Column, names), loaders))), verbatim=True)

@@ -31,6 +31,8 @@ from fotf_ext.data.table import (
 )
 from fotf_ext.data.values import require_within_limit
 
+_SKIPPED = {"MATLAB_object_decode", "MATLAB_sparse"}
+
 
 def hdf5_table(file: Path, what: str, resources: ExitStack) -> Table:
     """The arrays in the file, named as in an older MAT file. Only the chosen ones are loaded."""
@@ -51,7 +53,7 @@ class _Walker:
 
     def walk(self, node: Any, path: tuple[str, ...], label: str = "") -> Iterator[Array]:
         self.exhausted |= next(self._visits) > 2 * MAX_COLUMNS
-        if self.exhausted or len(path) > MAX_DEPTH or "MATLAB_object_decode" in node.attrs:
+        if self.exhausted or len(path) > MAX_DEPTH or _SKIPPED & set(node.attrs):
             return
         if isinstance(node, self._h5py.Group):
             # Other kinds of link may lead out of the file.

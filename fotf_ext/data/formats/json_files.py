@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -23,6 +24,7 @@ _OPENING = re.compile(r'\s*(?:[\[{][\[{\s]*"[^"\n]*"\s*[:,]|\[\s*\[|\{\s*\}\s*$|
 _NAMES = ("columns", "names", "header", "headers", "fields", "labels", "keys")
 _ROWS = ("data", "values", "rows", "records")
 _TITLES = TAG_NAMES | {"target", "label", "title"}
+_PREAMBLES = ("meta", "metadata", "info", "header", "config", "settings")
 _UNIX_TIME = 9e8
 
 Keys = tuple[str, ...]
@@ -75,6 +77,9 @@ def _parsed(text: str, notes: list[str]) -> Any:
         return decode(text)
     except json.JSONDecodeError as error:
         failure = f"{error.msg}, at line {error.lineno}"
+        if error.msg == "Extra data":
+            with suppress(json.JSONDecodeError):  # records that follow one another
+                return decode("[" + re.sub(r"\}\s*\{", "},{", text) + "]")
     items, skipped = [], []
     for number, line in enumerate(text.split("\n"), 1):
         if (line := line.strip(" \t\r,\0")) and line not in "[]":
@@ -105,6 +110,7 @@ def _walk(value: Any, path: Keys) -> Iterator[Array]:
     if isinstance(value, dict):
         yield from _mapping(value, path)
     elif isinstance(value, float) and path:
+        path = tuple(key for key in path if keyword(key) not in _PREAMBLES) or path
         yield Array(path, (), np.dtype(float), lambda: np.array(value))
     elif isinstance(value, list) and value:
         first = next((item for item in value if item is not None), None)
@@ -113,6 +119,12 @@ def _walk(value: Any, path: Keys) -> Iterator[Array]:
             yield from _rows(
                 [x for item in value if isinstance(item, list) for x in _with_tag(item)], path
             )
+        elif (
+            isinstance(first, list)
+            and len(value) > MIN_SAMPLES
+            and all(isinstance(x, str) and kind_of(x) is Kind.TEXT for x in first)
+        ):
+            yield from _mapping({"columns": first, "data": value[1:]}, path)
         elif _holds_signals(value):
             require_few_columns(len(value))
             for i, item in enumerate(value):
@@ -210,32 +222,31 @@ def _rows(items: list[Any], path: Keys) -> Iterator[Array]:
     elif isinstance(first, list):
         require_few_columns(len(first))
         *holders, name = path or ("data",)
-        columns = [_column(items, i) for i in range(len(first))] if len(first) == 2 else []
-        time = _time_in_pair(columns, name) if columns else None
+        time = _time_among(items[:100], len(first), name)
         for i in range(len(first)):
             for array in _rows(_column(items, i), (*holders, f"{name}[:, {i}]")):
                 own = (
                     ".".join(path),
                     *[part for part in path if part not in (*_ROWS, "datapoints", "points")][-1:],
                 )
-                labels = () if time is None else ("time",) if i == time else own
+                labels = () if time is None else ("time",) if i == time else own * (len(first) == 2)
                 yield replace(array, scope=path, labels=(*labels, f"{name}[{i}]"))
     elif first is not None:
         yield _vector(items, path or ("data",))
 
 
-def _time_in_pair(columns: list[list[Any]], name: str) -> int | None:
-    """Which of two columns is the time of the other, if one runs one way."""
-    for i in (1, 0) if name == "datapoints" else (0,):  # Graphite and Grafana put it second
-        head = columns[i][:100]
-        if all(isinstance(x, str) for x in head) and kind_of(head[0]) is Kind.CLOCK:
-            return i
-        if (
-            all(isinstance(x, float) for x in head)
-            and abs(np.sign(np.diff(head)).sum()) == len(head) - 1
-        ):
-            return i
-    return None
+def _time_among(rows: list[Any], width: int, name: str) -> int | None:
+    """Which item of unnamed rows is the time of the others, if one runs one way."""
+    i = width - 1 if name == "datapoints" else 0  # Graphite and Grafana put it last
+    head = _column(rows, i)
+    if width < 2 or len(set(map(type, head))) > 1:
+        return None
+    if isinstance(head[0], str):
+        return i if kind_of(head[0]) is Kind.CLOCK else None
+    if not isinstance(head[0], float) or abs(np.sign(np.diff(head)).sum()) < len(head) - 1:
+        return None
+    counts_rows = len(head) > 2 and set(np.diff(head)) == {1} and head[0] in (0, 1)
+    return None if counts_rows and width > 2 else i
 
 
 def _column(rows: list[Any], i: int) -> list[Any]:

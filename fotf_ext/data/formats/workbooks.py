@@ -1,4 +1,4 @@
-"""Workbooks: .xlsx by openpyxl, and .xls, .xlsb and .ods by calamine."""
+"""Workbooks: .xlsx by openpyxl, and .xls and .ods by calamine."""
 
 import datetime
 import warnings
@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from functools import partial
 from itertools import islice
 from typing import IO, Any
+from xml.parsers import expat
 
 from fotf_ext._support.checks import shown
 from fotf_ext.data.formats.extras import library
@@ -22,6 +23,7 @@ from fotf_ext.data.text.views import text_tables
 Sheets = dict[str, Callable[[], Iterator[Sequence[Any]]]]  # the rows of each, by its title
 
 _MAX_ROWS = 1_048_576  # Excel's own limit
+_MAX_CELLS = 10_000_000  # in a workbook that is loaded whole
 _MAX_SHARED_BYTES = 2**27  # strings and styles, which openpyxl loads whole
 _MAX_RATIO = 100  # real sheets shrink about tenfold
 _LAST_DURATION = datetime.datetime(1901, 1, 1)  # Excel shows a time past 24 hours as a day in 1900
@@ -40,20 +42,56 @@ def xlsx_sheets(stream: IO[bytes], resources: ExitStack) -> Sheets:
     return {page.title: partial(page.iter_rows, values_only=True) for page in book.worksheets}
 
 
-def other_sheets(stream: IO[bytes], what: str, resources: ExitStack) -> Sheets:
-    """The sheets of an .xls, .xlsb or .ods file, which is `what`."""
-    calamine = library("python_calamine", what)
-    if zipfile.is_zipfile(stream):
+def other_sheets(stream: IO[bytes], kind: str, resources: ExitStack) -> Sheets:
+    """The sheets of a file whose `kind` is "xls" or "ods". Each is loaded whole."""
+    calamine = library("python_calamine", f"an .{kind} workbook")
+    if kind == "ods":
         _require_modest(stream)
+        _require_few_cells(_ods_cells(stream))
     stream.seek(0)
     with damage_reported("workbook"):
         book = calamine.CalamineWorkbook.from_filelike(stream)
-    resources.callback(book.close)
+        resources.callback(book.close)
+        pages = {title: book.get_sheet_by_name(title) for title in book.sheet_names}
+    _require_few_cells(sum(page.height * page.width for page in pages.values()))
 
-    def rows(title: str) -> Iterator[Sequence[Any]]:
-        yield from book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+    def rows(page: Any) -> Iterator[Sequence[Any]]:
+        for row in page.iter_rows() if page.start else ():
+            yield [""] * page.start[1] + row
 
-    return {title: partial(rows, title) for title in book.sheet_names}
+    return {title: partial(rows, page) for title, page in pages.items()}
+
+
+def _require_few_cells(count: int) -> None:
+    if count > _MAX_CELLS:
+        raise ValueError(
+            f"its sheets span {count:,} cells, past the limit of {_MAX_CELLS:,}: "
+            "save only the signals that are needed, or save them as CSV"
+        )
+
+
+def _ods_cells(stream: IO[bytes]) -> int:
+    """The cells up to the last value of each sheet. A few bytes can repeat one a million times."""
+    sheets: list[list[int]] = [[0, 0]]  # the height and width of each
+    row = column = 0
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        nonlocal row, column
+        if name == "table:table":
+            sheets.append([0, 0])
+            row = 0
+        elif name == "table:table-row":
+            row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
+        elif name.endswith("table-cell"):
+            column += int(attributes.get("table:number-columns-repeated", 1))
+            if any("value" in key or "formula" in key for key in attributes):
+                sheets[-1] = [row, max(column, sheets[-1][1])]
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = start
+    with damage_reported("workbook"), zipfile.ZipFile(stream) as archive:
+        parser.ParseFile(archive.open("content.xml"))
+    return sum(height * width for height, width in sheets)
 
 
 def workbook_tables(

@@ -1,6 +1,7 @@
 """Text with one block of rows for each signal, as a CODESYS trace has."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -25,8 +26,7 @@ _MICROSECONDS = 0x20  # in the flags of a CODESYS trace, which otherwise counts 
 
 @dataclass
 class _Block:
-    title: str
-    header: list[str]  # the last lines above it
+    above: list[str]  # the lines of words before it
     start: int  # its first line, from 0
     stop: int = 0
     sample: list[str] = field(default_factory=list)
@@ -46,16 +46,21 @@ def block_table(text: Text, decimal: str | None) -> Table | None:
     blocks = list(islice(_blocks(text), _MAX_BLOCKS + 1))
     if not 1 + (not unit) <= len(blocks) <= _MAX_BLOCKS:
         return None
+    if not unit and 2 * sum(block.stop - block.start for block in blocks) < blocks[-1].stop:
+        return None  # it is mostly words
     tables = []
     for block in blocks:
         dialect = find_dialect(block.sample)
-        width = len(dialect.split(block.sample[0]))
-        header = [line for line in block.header if len(dialect.split(line)) >= width and not unit]
-        header = header[-1:] if header[-1:] == block.header[-1:] else []
+        first, above = dialect.split(block.sample[0]), block.above[-1:]
+        is_header = not unit and any(
+            len(dialect.names(x, first)) == len(first) and not _named_in(x) for x in above
+        )
+        header = above if is_header else []
+        title = _title_in(block.above[: len(block.above) - len(header)])
         lines = partial(_lines, text, header, block)
         own = Text(lines, text.word, block.start - len(header), head=header + block.sample)
         try:
-            tables.append(with_own_time(delimited_table(own, decimal), block.title, unit))
+            tables.append(with_own_time(delimited_table(own, decimal), title, unit))
         except NoTableError:
             continue
     return side_by_side(tables) if tables else None
@@ -70,17 +75,18 @@ def _lines(text: Text, header: list[str], block: _Block) -> Iterator[list[str]]:
 
 
 def _blocks(text: Text) -> Iterator[_Block]:
-    block, title, header = None, "", list[str]()
+    block, above = None, deque[str](maxlen=_SAMPLE)
     for number, line in enumerate(chain.from_iterable(text.blocks())):
         if not line.strip(' \t;,"'):
             continue
         if _WORDS.match(line) and kind_of(re.split("[;,\t]", line.strip('"'))[0]) is not Kind.CLOCK:
-            title, header = _title_in(line, title), [*header[-2:], line]
+            above.append(line[:1000])
             continue
-        if header or block is None:
+        if above or block is None:
             if block is not None:
                 yield block
-            block, title, header = _Block(title, header, number), "", []
+            block = _Block(list(above), number)
+            above.clear()
         block.stop = number + 1
         if len(block.sample) < _SAMPLE:
             block.sample.append(line)
@@ -88,21 +94,15 @@ def _blocks(text: Text) -> Iterator[_Block]:
         yield block
 
 
-def _title_in(line: str, otherwise: str) -> str:
-    """The name in a line such as "Tag: valve", "[valve]" or just "valve"."""
-    if len(line) > 200:
-        return otherwise
-    if setting := _SETTING.fullmatch(line):
-        is_name = (
-            keyword(setting[1]) in TAG_NAMES and setting[2] and not re.search("[;,\t]", setting[2])
-        )
-        if setting[2] or ":" not in line:
-            return (
-                setting[2]
-                if is_name
-                else otherwise
-                if setting[2] or line[:1].isdigit()
-                else setting[1]
-            )
-    name = line.strip(' \t;,"#%*[]:=-')
-    return otherwise if re.search("[;,\t]", name) or not name else name
+def _title_in(lines: list[str]) -> str:
+    """The name in a line such as "Tag: valve", or else in one such as "[valve]"."""
+    named = list(filter(None, map(_named_in, lines)))
+    alone = [line.strip(' \t;,"#%*[]:=-') for line in lines]
+    return ["", *(name for name in alone if name and not re.search("[;,\t:=]", name)), *named][-1]
+
+
+def _named_in(line: str) -> str:
+    setting = _SETTING.fullmatch(line)
+    if setting is None or keyword(setting[1]) not in TAG_NAMES or re.search("[;,\t]", setting[2]):
+        return ""
+    return setting[2]

@@ -3,23 +3,24 @@
 import math
 import re
 from array import array
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from operator import itemgetter
 
 import numpy as np
 
 from fotf_ext._support.checks import shown
-from fotf_ext.data.table import BAD, MAX_COLUMNS, Series
+from fotf_ext.data.table import BAD, MAX_COLUMNS, UNREADABLE, Series
 from fotf_ext.data.text.cells import Cell, Kind, NumberReader, WordReader, kind_of
 from fotf_ext.data.text.clocks import ClockReader, joined
 from fotf_ext.data.text.layout import Layout, Row
 from fotf_ext.data.values import require_within_limit
-from fotf_ext.data.vocabulary import FAULT, folded
+from fotf_ext.data.vocabulary import FAULT, folded, split_unit
 
 Reader = NumberReader | ClockReader | WordReader
 
 EXPLAINED = 10_000  # cells of a column whose text is kept for a message
+_REMARKS = ("#", "%", "//", "```")
 _ABSENT = MAX_COLUMNS + 1  # the position of a column that a later header leaves out
 _SUMMARY = re.compile(
     r'[\s",;]*(?:(?:grand |sub)?totals?|sum|summe|mean|average|avg|mittelwert|moyenne|median'
@@ -68,9 +69,13 @@ class Body:
             WordReader() if i in as_text else layout.readers[i] for i in positions
         ]
         self.notes = list(layout.notes)
+        self._has_tags = bool(as_text)
         self._chosen, self._word, self._ragged = positions, word, ragged
-        self._names = [folded(column.name) for column in layout.columns]
-        self._arrange(list(range(len(layout.columns))), layout.width, len(layout.columns))
+        self._names = [
+            (folded(stem), unit) for stem, unit in (split_unit(c.name) for c in layout.columns)
+        ]
+        self._first = list(range(len(layout.columns))), layout.width, len(layout.columns)
+        self._arrange(*self._first)
         # Where the samples themselves start with a word, "max" may be a state.
         self._labels = 0 if layout.starts_with_word else 2
         self._values = array("d")
@@ -92,22 +97,32 @@ class Body:
 
     def follow_header(self, number: int, row: Row) -> None:
         """If a row of text is a header with the columns in another order, follow it."""
-        names = [folded(str(cell)) for cell in row]
-        while names and not names[-1]:
+        names = [split_unit(str(cell)) for cell in row]
+        while names and not names[-1][0]:
             names.pop()
-        known = set(names) & set(self._names) - {""}
-        if len(known) < 2 or 2 * len(known) < min(len(names), len(self._names)):
+        stems = [folded(stem) for stem, _ in names]
+        common = len(set(stems) & {stem for stem, _ in self._names} - {""})
+        same_width = len(names) == self.named and set(map(kind_of, row[: self.named])) == {
+            Kind.TEXT
+        }
+        if (
+            common > 1
+            and list(zip(stems, (unit for _, unit in names), strict=True))
+            == self._names[: len(names)]
+        ):
+            self._arrange(*self._first)
             return
+        if not (common and same_width) and (common < 2 or 2 * common < min(len(names), self.named)):
+            return
+        places = []
+        for i, (stem, unit) in enumerate(self._names):
+            own = [k for k, name in enumerate(names) if stems[k] == stem]
+            own = [k for k in own if names[k][1] == unit] or [
+                k for k in own if not (unit and names[k][1])
+            ]
+            places.append(i if i in own or not stem else own[0] if own else _ABSENT)
         before = self.positions
-        places = [
-            i if names[i : i + 1] == [name] else names.index(name) if name in known else _ABSENT
-            for i, name in enumerate(self._names)
-        ]
-        self._arrange(
-            places,
-            self.width + len(names) - self.named if len(names) != self.named else self.width,
-            len(names),
-        )
+        self._arrange(places, self.width + len(names) - self.named, len(names))
         if self.positions != before:
             self.notes.append(
                 f"the header in {self._word} {number} has other columns or another order, "
@@ -126,9 +141,9 @@ class Body:
             return [self.cell(row, k) for row in rows]
         return list(map(itemgetter(self.positions[k]), rows))
 
-    def add_block(self, numbers: Iterable[int], values: np.ndarray) -> None:
+    def add_block(self, numbers: np.ndarray, values: np.ndarray) -> None:
         """Take rows that are already read, with one column for each position."""
-        self._numbers.extend(numbers)
+        self._numbers.frombytes(numbers.tobytes())
         self._values.frombytes(values.tobytes())
         require_within_limit(len(self._numbers), "the log")
 
@@ -148,7 +163,9 @@ class Body:
             kinds = list(map(kind_of, row))
             if not self._is_sample(number, row, kinds, values):
                 return False
-            damaged = len(row) < self._narrowest or Kind.NUMBER in kinds[self._widest :]
+            # In a table of tags, a row may end with its stamp if the other cells are not for it.
+            short = len(row) < self._narrowest and not (self._has_tags and kinds[-1] is Kind.CLOCK)
+            damaged = short or Kind.NUMBER in kinds[self._widest :]
         if damaged:
             self._skip("with too few or too many cells", number, row)
         for k, read in enumerate(self.readers):
@@ -170,26 +187,27 @@ class Body:
     def _is_sample(self, number: int, row: Row, kinds: list[Kind], values: list[float]) -> bool:
         if all(kind is Kind.BLANK for kind in kinds):
             return False
-        if kinds[0] is Kind.TEXT and str(row[0]).lstrip().startswith(("#", "%", "//", "```")):
-            return str(row[0]).upper().startswith(("#BAD", "#ERR")) and len(row) >= self.width
+        is_remark = kinds[0] is Kind.TEXT and str(row[0]).lstrip().startswith(_REMARKS)
+        if is_remark and not FAULT.match(str(row[0]).lstrip("#")):  # but #BAD is a status
+            return False
         if Kind.TEXT not in kinds:
             return True
-        if len(row) >= max(self._narrowest, 2):
+        if len(row) >= max(self._narrowest, 2) or (self._has_tags and kinds[-1] is Kind.CLOCK):
             if {Kind.NUMBER, Kind.QUANTITY} & set(kinds):
                 return True
-            failed = [k for k, value in enumerate(values) if value == BAD]
-            stamped = Kind.CLOCK in kinds and math.isfinite(
-                sum(values[k] for k in range(len(values)) if k not in failed)
-            )
-            if failed and (stamped or all(FAULT.search(str(self.cell(row, k))) for k in failed)):
-                return len(row) >= self.width or self._skip("of text", number, row)
-        return self._skip("of text", number, row)
+            # A status in place of every number: the row still took its turn.
+            failed = [str(self.cell(row, k)) for k, value in enumerate(values) if value == BAD]
+            is_status = bool(failed) and all(map(FAULT.search, failed))
+            is_stamped = Kind.CLOCK in kinds and UNREADABLE not in values
+            if len(row) >= self.width and (is_status or is_stamped):
+                return True
+        self._skip("of text", number, row)
+        return False
 
-    def _skip(self, what: str, number: int, row: Row) -> bool:
+    def _skip(self, what: str, number: int, row: Row) -> None:
         text = " ".join(str(cell).strip() for cell in row[:20]).strip()
         count, first = self._skipped.get(what, (0, f"{self._word} {number}: {shown(text)}"))
         self._skipped[what] = count + 1, first
-        return False
 
     def series(self) -> list[Series]:
         """Everything taken so far."""

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from enum import Enum
+from enum import IntEnum
 from functools import lru_cache
 
 from fotf_ext._support.checks import shown
@@ -42,12 +42,30 @@ DATE = (
     rf"(?:\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|\d{{1,2}}[-/ ]{_MONTH}[-/ ]\d{{2,4}}"
     rf"|{_MONTH} \d{{1,2}},? \d{{4}})"
 )
-_CTIME = re.compile(r"[A-Z][a-z]{2} ([A-Z][a-z]{2}) +(\d\d?) ([\d:.]+) (?:[A-Z]{3,4} )?(\d{4})")
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d.*)")
-_DASHED = re.compile(
-    rf"((?:{DATE})(?:[T_-]|,? +))?([01]\d|2[0-3])([-._h])([0-5]\d)(?:\3|m)([0-5]\d)"
-    r"(?:[-.,_](\d+))?s?( ?[AP]M|Z)?"
-)
+_TIME = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?"
+# Other ways to write a stamp, and how each is put in the usual way. They apply in turn.
+_REWRITES = [
+    (re.compile(pattern), usual)
+    for pattern, usual in [
+        (
+            r"[A-Z][a-z]{2} ([A-Z][a-z]{2}) +(\d\d?) ([\d:.]+) (?:[A-Z]{3,4} )?(\d{4})",
+            r"\1 \2 \4 \3",
+        ),
+        (r"(?:[A-Z][a-z]{2,8}, |L?(?:DT|TOD)#)(\S.*)", r"\1"),  # a weekday, or a PLC's prefix
+        (r"(.* [+-]\d{4}) [A-Z]{3,4}", r"\1"),
+        (rf"({_TIME}(?: [AP]M)?),? +({DATE})", r"\2 \1"),
+        (rf"({DATE}) ([AP]M) ({_TIME})", r"\1 \3 \2"),
+        (
+            r"((?:19|20)\d\d)_?(\d\d)_?(\d\d)[T_ -](\d\d)[:_-]?(\d\d)[:_-]?(\d\d.*)",
+            r"\1-\2-\3 \4:\5:\6",
+        ),
+        (
+            rf"({DATE}[T_, -]+)?([01]\d|2[0-3])([-._h])([0-5]\d)(?:\3|m)([0-5]\d)(.*?)s?",
+            r"\1\2:\4:\5\6",
+        ),
+        (r"(.*:\d\d:\d\d)[-_](\d{3}|\d{6})", r"\1.\2"),
+    ]
+]
 _CLOCK = re.compile(
     rf"\[?(?:(?P<date>{DATE})(?:[T_-]|,? +)|(?P<days>\d+) days?,? )?"
     r"(?P<first>\d{1,5}):(?P<second>[0-5]?\d)(?::(?P<third>[0-6]?\d))?"
@@ -57,7 +75,7 @@ _CLOCK = re.compile(
 )
 
 
-class Kind(Enum):
+class Kind(IntEnum):
     """What a cell holds."""
 
     BLANK = 0
@@ -103,27 +121,31 @@ def kind_of(cell: Cell) -> Kind:
 def clock_in(cell: Cell) -> re.Match[str] | None:
     """The parts of a date and time, or of a time of day."""
     text = tidy(str(cell))
-    if match := _CTIME.fullmatch(text):
-        text = match.expand(r"\1 \2 \4 \3")
-    elif match := _COMPACT.fullmatch(text):
-        text = match.expand(r"\1-\2-\3 \4:\5:\6")
-    elif match := _DASHED.fullmatch(text):
-        text = match.expand(r"\1\2:\4:\5" + r".\6" * bool(match[6]) + r"\7")
-    return _CLOCK.fullmatch(text)
+    if not any(map(str.isdigit, text[-12:])):
+        return None
+    for pattern, usual in _REWRITES if not (stamp := _CLOCK.fullmatch(text)) else ():
+        if match := pattern.fullmatch(text):
+            text = match.expand(usual)
+    return stamp or _CLOCK.fullmatch(text)
 
 
 def _numbers(cells: Iterable[Cell]) -> list[re.Match[str]]:
-    texts = (tidy(cell) for cell in cells if isinstance(cell, str) and len(cell) <= 400)
-    return [match for text in texts if (match := _NUMBER.fullmatch(text))]
+    return list(filter(None, map(_number_in, cells)))
+
+
+@lru_cache(maxsize=4096)
+def _number_in(cell: Cell) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(tidy(cell)) if isinstance(cell, str) and len(cell) <= 400 else None
 
 
 def _sure_mark(number: re.Match[str]) -> str:
     """The decimal mark that a number proves, or "" if it proves none."""
     digits = number["digits"]
-    marks = [character for character in digits if character in ".,"]
-    if not marks or (_EITHER_MARK.fullmatch(digits) and not number["exponent"]):
+    last = max(digits.rfind("."), digits.rfind(","))
+    if last < 0 or (_EITHER_MARK.fullmatch(digits) and not number["exponent"]):
         return ""
-    return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")
+    mark = digits[last]
+    return mark if digits.count(mark) == 1 else ".,".replace(mark, "")
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:

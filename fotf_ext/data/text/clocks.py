@@ -129,11 +129,13 @@ def clock_readers(
 
     A time of day is joined with the date, milliseconds and AM or PM in the columns around it.
     """
+    kinds = [list(map(kind_of, sample)) for sample in samples]
+    if not any(Kind.CLOCK in own for own in kinds):
+        return {}
     texts = [
-        [tidy(str(cell)) for cell in sample[:200] if kind_of(cell) is not Kind.BLANK]
+        [tidy(str(cell)) for cell in sample if kind_of(cell) is not Kind.BLANK][:200]
         for sample in samples
     ]
-    kinds = [[kind_of(cell) for cell in sample] for sample in samples]
     clocks = {
         i
         for i, own in enumerate(kinds)

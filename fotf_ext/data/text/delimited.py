@@ -1,9 +1,8 @@
 """Delimited text: CSV, TSV, oscilloscope exports, serial dumps and LabVIEW measurement files."""
 
-import csv
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import chain, islice
 
 import numpy as np
@@ -36,7 +35,9 @@ def delimited_table(text: Text, decimal: str | None) -> Table:
         columns = [replace(c, unit="s") if c.name.lower() in timed else c for c in columns]
     notes: list[str] = []
     load = partial(_read, text, dialect, layout, labview, notes)
-    return Table(columns, load, start or {}, layout.hint, 1.0 if labview else None, notes)
+    return Table(
+        columns, load, start or {}, layout.hint, start is not None, 1.0 if labview else None, notes
+    )
 
 
 def _require_one_use_of_commas(dialect: Dialect, rows: list[list[str]], layout: Layout) -> None:
@@ -106,9 +107,9 @@ def _add_plain(body: Body, lines: list[str], number: int, dialect: Dialect) -> b
     separator = None if dialect.separator == SPACES else dialect.separator
     if dialect.stamped or dialect.wrapped or marks not in ({"."}, {","} - {separator}):
         return False
-    numbers: Sequence[int] = range(number, number + len(lines))
-    if "" in lines:
-        numbers = [n for n, line in zip(numbers, lines, strict=True) if line]
+    numbers = np.arange(number, number + len(lines), dtype=np.intc)
+    if not all(lines):
+        numbers = numbers[list(map(bool, lines))]
         lines = [line for line in lines if line]
     text = "\n".join(lines)
     if not lines or (":" in text and not separator):
@@ -117,31 +118,32 @@ def _add_plain(body: Body, lines: list[str], number: int, dialect: Dialect) -> b
         text = text.replace('"', "")
         lines = text.split("\n")
     if separator and '"' not in text:
-        widths = {line.count(separator) + 1 for line in lines}
+        skeleton = text.encode(errors="replace").translate(None, _all_but(separator))
+        first = separator.encode() * lines[0].count(separator)
+        alike = skeleton + b"\n" == (first + b"\n") * len(lines)
+        widths = {len(first) + 1} if alike else {0}
     else:
         widths = {
             len(dialect.split(line) if '"' in line else line.split(separator)) for line in lines
         }
     width = widths.pop()
-    if widths or width < body.width or ("\n#" in f"\n{text}") or ("\n%" in f"\n{text}"):
+    if widths or width < body.width or any(x in text and f"\n{x}" in f"\n{text}" for x in "#%"):
         return False
     if width > body.named and any(dialect.split(lines[0])[body.named :]):
         return False
-    plain = text.replace(".", "?").replace(",", ".").split("\n") if marks == {","} else lines
+    plain = text.replace(".", "?").replace(",", ".") if marks == {","} else text
     values = np.empty((len(lines), len(body.readers)))
-    try:
-        if columns:
-            values[:, columns] = np.loadtxt(
-                plain,
-                delimiter=separator,
-                usecols=[body.positions[k] for k in columns],
-                comments=None,
-                quotechar='"',
-                ndmin=2,
-            ).reshape(len(lines), len(columns))
-        rows = list(map(dialect.split, lines)) if others else []
-    except (ValueError, IndexError, csv.Error):
-        return False
+    if columns:
+        positions = [body.positions[k] for k in columns]
+        read = _numbers(lines if plain is text else plain.split("\n"), separator, positions)
+        if read is None and separator and '"' not in text:
+            read = _numbers(_with_nan(plain, separator).split("\n"), separator, positions)
+            if read is not None and np.isnan(read).all(axis=1).any():
+                return False  # such a row may be no sample at all
+        if read is None:
+            return False
+        values[:, columns] = read
+    rows = list(map(dialect.split, lines)) if others else []
     texts = {k: body.cells(rows, k) for k in others}
     for k, cells in texts.items():
         ends = map(kind_of, (cells[0], cells[-1]))
@@ -152,6 +154,29 @@ def _add_plain(body: Body, lines: list[str], number: int, dialect: Dialect) -> b
     values[np.isinf(values)] = UNREADABLE
     body.add_block(numbers, values)
     return True
+
+
+def _numbers(lines: list[str], separator: str | None, positions: list[int]) -> np.ndarray | None:
+    try:
+        values = np.loadtxt(
+            lines, delimiter=separator, usecols=positions, comments=None, quotechar='"', ndmin=2
+        )
+        return values.reshape(len(lines), len(positions))
+    except (ValueError, IndexError):
+        return None
+
+
+@cache
+def _all_but(separator: str) -> bytes:
+    return bytes(set(range(256)) - set(f"{separator}\n".encode()))
+
+
+def _with_nan(text: str, separator: str) -> str:
+    """The text with "nan" in its blank cells, which NumPy does not take."""
+    text = f"\n{text}\n"
+    for before, after in [(separator, separator)] * 2 + [("\n", separator), (separator, "\n")]:
+        text = text.replace(before + after, f"{before}nan{after}")
+    return text[1:-1]
 
 
 def _quotes_matter(text: str, separator: str) -> bool:

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from fotf_ext.data.text.cells import DATE, VALUES, Kind, kind_of
 from fotf_ext.data.text.layout import usual_pattern
@@ -21,6 +22,11 @@ _HOST_STAMP = re.compile(
     r"(\d\d:\d\d:\d\d[.:]\d{3}) -?> ?|\[([\d :.-]{8,26})\] ?"
     r"|([\d-]{10} [\d:.,]{8,15})[ -]+(?:DEBUG|INFO)(?: -|:)? +"
 )  # Python's logging
+_CLOCK_PART = re.compile(
+    r"(?:dat(?:e|um|a|o)|day|fecha|time|zeit|uhrzeit|heure|hora|ora|tijd|tid|clock"
+    r"|am.?pm|meridi[ae][mn])(?:[(\[].*)?",
+    re.IGNORECASE,
+)
 _WRAPPED = re.compile(r"\s*(?:[(\[<]([^;]*,[^;]*)[)\]>][,;]?|([^;]*);)\s*")
 _ONE_CELL = re.compile(r'"((?:[^"]|"")*)"[,;\t]*')  # a spreadsheet held the line in one cell
 _HEADER_SPLITS = (r"\|\|?", r"\t+", ";", ",", r"\s{2,}", r"\s+(?![\s(\[])")
@@ -106,20 +112,16 @@ class Dialect:
             return [line]
         # Between spaces the date, the time and AM or PM make one cell, but may have a name each.
         for i, cell in enumerate(usual):
-            extra = len(cells) - width
-            if kind_of(cell) is Kind.CLOCK and 0 < extra < len(cell.split()):
-                own = cells[i : i + extra + 1]
-                name = next((name for name in own if keyword(name) in TIME_NAMES), own[1])
-                return [*cells[:i], name, *cells[i + extra + 1 :]]
+            if kind_of(cell) is Kind.CLOCK:
+                own = list(takewhile(_CLOCK_PART.fullmatch, cells[i : i + len(cell.split())]))
+                name = [name for name in own if keyword(name) in TIME_NAMES] or own
+                cells[i : i + len(own)] = name[:1]
         # A header may name columns that are never written, but a title does not start so.
         starts_well = any(keyword(name) in TIME_NAMES for name in cells[:1])
-        plain = all(re.fullmatch(r"[^\W\d][\w.]*", name) for name in cells)
+        plain = all(re.fullmatch(r"[^\W\d]{2}[\w.]*|[A-Zeruy]", name) for name in cells)
         return (
             cells
-            if starts_well
-            and plain
-            and len(cells) > width
-            and not any(" " in cell for cell in usual)
+            if len(cells) == width or (starts_well and plain and len(cells) > width)
             else [line]
         )
 
@@ -148,10 +150,11 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
 
 
 def _separator(filled: Sequence[str]) -> str:
-    counts, shares = {}, {}
+    counts, shares, numbers = {}, {}, {}
     for separator in ("\t", ";", "|", ",", SPACES):
         rows = [Dialect(separator).split(line) for line in filled if separator in line]
         pattern, counts[separator] = usual_pattern(rows)
+        numbers[separator] = sum(kind is not Kind.QUANTITY for kind in pattern.values())
         cells = sum(kind_of(cell) is not Kind.BLANK for row in rows for cell in row)
         shares[separator] = len(pattern) * counts[separator] / max(cells, 1)
     best = max(counts.values())
@@ -160,4 +163,7 @@ def _separator(filled: Sequence[str]) -> str:
         return possible[0]
     if not any(map(counts.get, ", ")) or "," not in "".join(filled):
         return SPACES if best else ","
+    between_digits = not re.search(r"\D,|,\D", "\n".join(filled))
+    if between_digits and SPACES in possible and numbers[SPACES] > numbers[","]:
+        return SPACES  # the commas are decimal
     return max(possible, key=shares.__getitem__)

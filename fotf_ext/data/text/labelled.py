@@ -12,28 +12,34 @@ import numpy as np
 from fotf_ext._support.checks import shown
 from fotf_ext.data.table import BAD, MAX_COLUMNS, UNREADABLE, Column, Series, Table
 from fotf_ext.data.text.body import EXPLAINED, as_words, series_of
-from fotf_ext.data.text.cells import DATE, NumberReader
+from fotf_ext.data.text.cells import DATE, NumberReader, WordReader
 from fotf_ext.data.text.clocks import ClockReader
 from fotf_ext.data.text.dialects import HOST_TIME
 from fotf_ext.data.text.lines import TAIL, cut_off
 from fotf_ext.data.values import require_within_limit
+from fotf_ext.data.vocabulary import FAULT
 
 _LONGEST = 10_000  # characters in a line
 _NUMBER = r"[+-]?(?:\d+(?:\.\d*|,\d+(?![\d.]))?|\.\d+)(?:[eE][+-]?\d+)?"
 _CLOCK = (
-    rf"(?:{DATE}[T_ ]+)?\d\d?:\d\d:\d\d(?:[.,]\d+|:\d{{3}})?(?: ?[AP]M\b)?(?:Z|[+-]\d\d:?\d\d)?"
+    rf"(?:{DATE}[T_ -]+)?(?:\d\d?:\d\d:|[0-2]\d-\d\d-)\d\d(?:[.,]\d+|:\d{{3}})?"
+    r"(?: ?[AP]M\b)?(?:Z|[+-]\d\d:?\d\d)?"
 )
 _PAIR = re.compile(
     r"(?<![\w@])(?:ok +)?((?:[^\W\d]|@)[\w .()\[\]/%°@-]{0,40}?)[\"']?\s*[:=]\s*[\"']?"
-    rf"(?:({_CLOCK})|({_NUMBER}|(?i:nan|inf|ovf|true|false|on|off)\b)(?![\d.:])"
+    rf"(?:({_CLOCK})|({_NUMBER}|(?i:nan|inf|ovf|true|false|on|off)\b)(?![\d.:]|-\d)"
     rf"(?: ?/ ?({_NUMBER})"
     r"| ?([^\s\d,;|:=}\"']{1,6})(?=\s*(?:[,;|\t]|$)|\s\s|\s+[^\s:=]+\s*[:=]))?)"
 )
 _STAMP = re.compile(
-    rf"\s*\[?({_CLOCK})\]?"
+    rf"\s*\[?(?:[A-Z][a-z]{{2}} +\d\d? )?({_CLOCK})\]?"
     r"|(?:(?P<word>[A-Za-z]+) +)?(?P<open>[\[(] *)?(?P<number>\d+(?:\.\d+)?)"
     r"(?(open)[\])]|(?(word):(?=\s)|[\s,;:]))"
 )
+_WORD_PAIR = re.compile(
+    r"([\w@.]+)[\"']?(?:\s*=\s*|:\s*)[\"']?([A-Za-z#?*][A-Za-z#?*/_-]*)(?![\w@#?*/.-]|\s*[:=])"
+)
+_QUALITY = re.compile("status|quality", re.IGNORECASE)
 _LAST_STAMP = re.compile(r" (\d{10,19})\s*$")  # InfluxDB's line protocol
 _PLAIN = r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?"
 EVENT = re.compile(
@@ -47,12 +53,14 @@ class _Key:
     """The values of one name, and their lines."""
 
     unit: str = ""
-    clock: ClockReader | None = None
+    reader: ClockReader | WordReader | None = None  # None for numbers
     values: array = field(default_factory=lambda: array("d"))
     lines: array = field(default_factory=lambda: array("i"))
     reasons: dict[int, str] = field(default_factory=dict)  # by line
 
-    def add(self, line: int, value: float) -> None:
+    def add(self, line: int, value: float, reason: str = "") -> None:
+        if reason and len(self.reasons) < EXPLAINED:
+            self.reasons[line] = reason
         self.values.append(value)
         self.lines.append(line)
 
@@ -79,6 +87,7 @@ class Scan:
 
     def __init__(self, blocks: Iterable[list[str]], decimal: str | None, word: str) -> None:
         self._keys: dict[tuple[str, str], _Key] = {}  # by section and name
+        self._latest: dict[str, _Key] = {}  # by name alone
         self._stamps: dict[str, _Key] = {}
         self._events: dict[str, tuple[_Key, _Key]] = {}
         self._glued = array("i")
@@ -113,13 +122,20 @@ class Scan:
         end, section, found = stamp.end() if stamp else 0, "", False
         for pair in _PAIR.finditer(line, end):
             between = line[end : pair.start()].rstrip()
-            if between.endswith(":") and (words := between[:-1].split()):
-                section = words[-1]
-            end, found = pair.end(), True
             name, clock, value, target, unit = pair.groups()
-            self._add_value(number, section, name.rstrip(), clock or value, unit or "", bool(clock))
+            name, end, found = name.rstrip(), pair.end(), True
+            if " " in name and (
+                between.endswith("=")
+                or (between.endswith(":") and (line[pair.start() - 1] == ":" or FAULT.search(name)))
+            ):
+                name = name.split()[-1]  # the words before it are the value of another name
+            elif between.endswith(":") and (words := between[:-1].split()):
+                section = words[-1]
+            self._add_value(number, section, name, clock or value, unit or "", bool(clock))
             if target:
-                self._add_value(number, section, f"{name.rstrip()}.target", target, "", False)
+                self._add_value(number, section, f"{name}.target", target, "", False)
+        for name, word in _WORD_PAIR.findall(line):
+            found |= self._add_word(number, name, word, line, found)
         if found and stamp and stamp[1]:
             self._add_stamp(number, HOST_TIME, stamp[1])
         elif found and stamp:
@@ -134,7 +150,7 @@ class Scan:
             clock = ClockReader([text]) if name == HOST_TIME else None
             self._stamps[name] = _Key("s" if clock or "." in text else "", clock)
         key = self._stamps[name]
-        key.add(number, key.clock(text) if key.clock else float(text))
+        key.add(number, key.reader(text) if key.reader else float(text))
 
     def _add_value(
         self, number: int, section: str, name: str, text: str, unit: str, clock: bool
@@ -143,29 +159,41 @@ class Scan:
         if key is None:
             if len(self._keys) >= MAX_COLUMNS:
                 return
-            key = self._keys[section, name] = (
-                _Key("s", ClockReader([text])) if clock else _Key(unit)
-            )
+            key = _Key("s", ClockReader([text])) if clock else _Key(unit)
+            self._keys[section, name] = key
         elif key.lines[-1] == number:
             self._glued.append(number)
-            self._add_value(number, section, f"{name}'", text, unit, clock)
+            if not name.endswith("''"):
+                self._add_value(number, section, f"{name}'", text, unit, clock)
             return
+        self._latest[name] = key
         try:
-            value = (
-                key.clock(text)
-                if key.clock
-                else UNREADABLE
-                if "nf" in text.lower()
-                else float(text)
-            )
+            value = key.reader(text) if key.reader else float(text)
         except ValueError:
             value = self._number(text)
-        why = "which is not a finite number"
         if unit not in ("", key.unit) and key.unit:
-            value, why = UNREADABLE, "whose unit is not that of the other values"
-        if math.isinf(value) and len(key.reasons) < EXPLAINED:
-            key.reasons[number] = f"{shown(f'{text} {unit}'.strip())}, {why}"
-        key.add(number, value)
+            key.add(number, UNREADABLE, f"'{text} {unit}', whose unit is not that of the others")
+        elif math.isinf(value):
+            key.add(number, UNREADABLE, f"{shown(text)}, which is not a finite number")
+        else:
+            key.add(number, value)
+
+    def _add_word(self, number: int, name: str, word: str, line: str, among_values: bool) -> bool:
+        """Take a quality, or a status that stands where a known name had its number."""
+        key = self._latest.get(name)
+        if key is not None and key.lines[-1] == number:
+            return False
+        if (
+            _QUALITY.search(name)
+            and among_values
+            and (key is None or isinstance(key.reader, WordReader))
+        ):
+            key = self._latest[name] = self._keys.setdefault(("", name), _Key(reader=WordReader()))
+            key.add(number, key.reader(word) if key.reader else math.nan)
+        elif key is not None and key.reader is None and FAULT.search(line.partition(name)[2][:30]):
+            key.add(number, BAD, f"{shown(word)}, which is not a number")
+            return True
+        return False
 
     def _event_table(self) -> Table:
         names = list(self._events)
@@ -175,7 +203,7 @@ class Scan:
             for name in (names[i] for i in positions):
                 times, values = self._events[name]
                 place = _placer(self._word, values.lines)
-                time = Series(np.array(times.values), place, what=f"the stamps of {name!r}")
+                time = Series(np.array(times.values), place, what=f"the time of {shown(name)}")
                 before = 0.0 if name in _ZERO_AT_FIRST else None
                 found.append(Series(np.array(values.values), place, time=time, before=before))
             return found
@@ -198,14 +226,14 @@ class Scan:
             full = [f"{section}{mark}{name}" for mark in ".:/ "] if section else []
             minor = len(key.lines) <= max(counts[name]) / 20
             aliases = [*full, *([] if minor else [name, name.split()[-1]])]
-            aliases += ["time"] * (name == "uptime" and "time" not in counts)
+            aliases += ["time"] * (name == "uptime" and max(counts.get("time", [0])) <= most / 2)
             title = (full[0] if full else f"{name} (rare)" if minor else name) if rivals else name
             columns.append(
                 Column(
                     title,
                     key.unit,
                     tuple(aliases),
-                    clock=bool(key.clock),
+                    clock=isinstance(key.reader, ClockReader),
                     length=None if len(key.lines) > most / 20 else len(key.lines),
                 )
             )
@@ -222,16 +250,22 @@ class Scan:
         """The keys as the columns of a table, whose rows are samples."""
         lines = [np.array(key.lines) for key in keys]
         is_stamp = [any(key is stamp for stamp in self._stamps.values()) for key in keys]
-        own = [x for x, stamp in zip(lines, is_stamp, strict=True) if not stamp] or lines
+        own = [
+            x
+            for x, stamp, text in zip(lines, is_stamp, as_text, strict=True)
+            if not (stamp or text)
+        ] or lines
         starts = np.unique(np.concatenate(own))
         # If no one key is in all those lines, a sample is spread over several of them.
         spread = not any(np.isin(starts, x).mean() > 0.9 for x in lines)
         rare = [len(x) <= max(map(len, own)) / 2 for x in lines]
+        # A stamp or a status in any other line is not about these signals.
+        in_line = [stamp or text for stamp, text in zip(is_stamp, as_text, strict=True)]
         if spread or not any(is_stamp):
-            starts = _sample_starts([x for x, few in zip(lines, rare, strict=True) if not few])
+            starts = _sample_starts([x for x in own if len(x) > max(map(len, own)) / 2])
         place = _placer(self._word, starts)
         found = []
-        for key, at, few, stamp, text in zip(keys, lines, rare, is_stamp, as_text, strict=True):
+        for key, at, few, stamp, text in zip(keys, lines, rare, in_line, as_text, strict=True):
             read = np.array(key.values)
             if len(self._glued) < len(starts) / 10 and not stamp:
                 read[np.isin(at, self._glued)] = BAD
@@ -241,8 +275,8 @@ class Scan:
             values = np.full(len(starts), np.nan)
             values[rows[kept]] = read[kept]
             reasons = {int(rows[np.searchsorted(at, n)]): why for n, why in key.reasons.items()}
-            series = series_of(values, key.clock or self._number, reasons, place=place)
-            found.append(as_words(series) if text else series)
+            series = series_of(values, key.reader or self._number, reasons, place=place)
+            found.append(as_words(series) if text and not series.words else series)
         return found
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from fotf_ext.data.table import Column, require_few_columns
 from fotf_ext.data.text.cells import (
+    DATE,
     VALUES,
     Cell,
     Kind,
@@ -19,8 +20,10 @@ from fotf_ext.data.text.clocks import ClockReader, clock_readers
 from fotf_ext.data.text.settings import sample_time_in
 from fotf_ext.data.vocabulary import (
     COUNTERS,
+    FAULT,
     ROLE_NAMES,
     TIME_NAMES,
+    folded,
     is_unit,
     keyword,
     seconds_per,
@@ -79,9 +82,7 @@ def find_layout(
     beside = _has_settings_beside(rows)
     # Where the data leaves the first column empty, a word there labels a setting.
     labelled = not beside and 2 * sum(not _filled(row[0]) for row in rows if _width(row)) > count
-    is_data = [
-        _is_data(row, pattern) and not (labelled and kind_of(row[0]) is Kind.TEXT) for row in rows
-    ]
+    is_data = [_is_data(row, pattern) and not (labelled and _is_label(row[0])) for row in rows]
     run = _first_run(rows, pattern, is_data)
     header = _header_rows(rows[: run + 1], pattern, is_data)
     header = header or _late_header(rows, pattern)
@@ -118,6 +119,7 @@ def find_layout(
             aliases,
             dt=dt,
             words=words_in(samples[i]),
+            part_of=next((j for j, clock in clocks.items() if i in clock.parts), None),
             empty=not any(map(_filled, samples[i])),
         )
         for i, (name, unit, aliases) in enumerate(titles)
@@ -136,12 +138,19 @@ def find_layout(
     return layout
 
 
+def _is_label(cell: Cell) -> bool:
+    return kind_of(cell) is Kind.TEXT and not re.fullmatch(DATE, str(cell).strip())
+
+
 def _filled(cell: Cell) -> bool:
     return kind_of(cell) is not Kind.BLANK
 
 
 def _width(row: Row) -> int:
-    return max((i + 1 for i, cell in enumerate(row) if _filled(cell)), default=0)
+    width = len(row)
+    while width and kind_of(row[width - 1]) is Kind.BLANK:
+        width -= 1
+    return width
 
 
 def _kinds(row: Row, pattern: dict[int, Kind]) -> list[Kind]:
@@ -154,12 +163,18 @@ def _is_spoilt(row: Row, pattern: dict[int, Kind]) -> bool:
     return Kind.BLANK not in kinds and sum(kind in VALUES for kind in kinds) == len(kinds) - 1 > 1
 
 
+def stem_of(name: Cell) -> str:
+    """A name without its unit, case or spaces."""
+    return folded(split_unit(str(name))[0])
+
+
 def _has_other_order(above: Sequence[Row], header: Row) -> bool:
     """Whether the rows above a header are a table of the same columns in another order."""
-    names = [str(cell).strip() for cell in header if _filled(cell)]
+    names = [stem_of(cell) for cell in header if _filled(cell)]
     for i, row in enumerate(above):
-        own = [str(cell).strip() for cell in row if _filled(cell)]
-        if own != names and set(own) == set(names) and usual_pattern(above[i:])[1]:
+        own = [stem_of(cell) for cell in row if _filled(cell)]
+        common = len(set(own) & set(names))
+        if own != names and common > max(1, len(own) / 2) and usual_pattern(above[i + 1 :])[1] > 1:
             return True
     return False
 
@@ -235,6 +250,11 @@ def _is_header(row: Row, pattern: dict[int, Kind]) -> bool:
     kinds = _kinds(row, pattern)
     if len(row) <= max(pattern) and not _is_unit_row(row):
         return False
+    texts = [str(row[i]) for i, kind in zip(pattern, kinds, strict=True) if kind is Kind.TEXT]
+    if (Kind.CLOCK, Kind.CLOCK) in zip(kinds, pattern.values(), strict=True) or (
+        len(set(texts)) == 1 < len(texts) and FAULT.match(texts[0])
+    ):
+        return False  # a sample with a status in place of its numbers
     if any(kind is Kind.NUMBER for kind in kinds):
         numbers = [row[i] for i, kind in zip(pattern, kinds, strict=True) if kind is Kind.NUMBER]
         return (

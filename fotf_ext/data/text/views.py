@@ -14,6 +14,7 @@ from fotf_ext.data.text.labelled import EVENT, Scan, is_labelled
 from fotf_ext.data.text.layout import NoTableError
 from fotf_ext.data.text.lines import Text, legacy_spellings
 
+_SETTINGS = 50  # lines with named values, more than a preamble has
 _MARKUP = re.compile(
     r"\s*<(?:(\?xml)|!doctype html|html|table|meta|head|body|style)\b", re.IGNORECASE
 )
@@ -45,7 +46,8 @@ def _views(
         yield trace
         return
     scan = None
-    if sum(map(is_labelled, filled[-200:])) > len(filled[-200:]) / 2:
+    labelled = list(map(is_labelled, filled))
+    if sum(labelled[-200:]) > len(filled[-200:]) / 2:
         scan = Scan(text.blocks(), decimal, text.word)
         if len(scan.pairs.columns) > 1:
             yield scan.pairs
@@ -56,18 +58,18 @@ def _views(
         failure = error
     else:
         yield table
-        if any(column.name for column in table.columns) and not _names_elsewhere(
-            text, table, asked
-        ):
+        plain = any(column.name for column in table.columns) and sum(labelled) < _SETTINGS
+        if plain and not _names_elsewhere(text, table, asked):
             return
     found = scan is not None and len(scan.pairs.columns) > 1
     scan = scan or Scan(text.blocks(), decimal, text.word)
     others = [scan.pairs] if len(scan.pairs.columns) > 1 and not found else []
     if scan.events.columns:
         try:
-            others.insert(
-                0, side_by_side([delimited_table(_without_labels(text), decimal), scan.events])
-            )
+            samples = delimited_table(_without_labels(text), decimal)
+            if not samples.columns[0].name:  # like the events, the samples start with their time
+                samples.columns[0] = replace(samples.columns[0], aliases=("time",))
+            others.insert(0, side_by_side([samples, scan.events]))
         except NoTableError:
             others.append(side_by_side([scan.pairs, scan.events]))
     yield from others

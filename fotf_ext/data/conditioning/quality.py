@@ -1,0 +1,132 @@
+"""Columns of quality or status, which say of each value whether it was really measured."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from fotf_ext._support.checks import shown
+from fotf_ext.data.table import Column, Series, Table
+from fotf_ext.data.vocabulary import FAULT, keyword, split_unit
+
+_GOOD_IF_SET = ("validity", "valid", "good", "ok")
+_BAD_IF_SET = ("questionable", "bad", "invalid", "fault", "errorcode", "errorflag")
+_QUALITIES = ("quality", "qualität", "qualite", "qualité", "calidad", "qual", "dataintegrity")
+_STATES = ("status", "state", "flags", "flag", "qc", "qf", "q")  # which need not judge anything
+_KINDS = "|".join((*_GOOD_IF_SET, *_BAD_IF_SET, *_QUALITIES, *_STATES))
+_NAMES = [
+    re.compile(rf"(?P<of>.*?)(?P<kind>{_KINDS})(?:code|flag|word|string|text|detail|id)?"),
+    re.compile(r"(?P<kind>quality|status)(?P<of>.+)"),
+]
+_OF_THE_ROW = {"", "is", "data", "opc", "opcua", "sensor", "signal", "value", "tag", "sample", "pv"}
+_CODES = 8  # the most different ones in a column whose meaning is not known
+_JUMP = 3  # times the largest change between good samples
+
+
+def read_with_quality(
+    table: Table, signals: Collection[int], others: Collection[int], as_text: Collection[int] = ()
+) -> dict[int, Series]:
+    """Read columns, and mark the values of `signals` that a column of qualities calls bad."""
+    numbers = {*signals, *others}
+    judges = {i: [j for j in _judges(table.columns, i) if j not in numbers] for i in signals}
+    found = table.read(numbers, {*as_text, *(j for own in judges.values() for j in own)})
+    for i, own in judges.items():
+        for quality in (found[j] for j in own if len(found[j]) == len(found[i])):
+            found[i] = _judged(found[i], quality)
+    return found
+
+
+def _name_of(column: Column) -> re.Match[str] | None:
+    """The kind of quality that a column's name states, and what it is of."""
+    name = column.name.removeprefix(".".join(column.scope))
+    name = keyword(re.sub(r"[._ ]\d$", "", name))  # pandas numbers repeated names
+    return next(filter(None, (pattern.fullmatch(name) for pattern in _NAMES)), None)
+
+
+def _judges(columns: list[Column], signal: int) -> list[int]:
+    """The columns that judge the one at `signal`: by their name, or else by their place."""
+    own = columns[signal]
+    name = keyword(own.name.removeprefix(".".join(own.scope)))
+    stems = {name, keyword(split_unit(own.name)[0])}
+    stems |= {re.sub(r"(?:value|val|pv)y?$", "", stem) for stem in stems}
+    named, general = [], []
+    for i, column in enumerate(columns):
+        shares_rows = column.length == own.length and column.scope == own.scope[: len(column.scope)]
+        if i == signal or column.timed or not shares_rows:
+            continue
+        match = _name_of(column)
+        if match and match["of"] and match["of"] in stems:
+            named.append(i)
+        elif match["of"] in _OF_THE_ROW if match else "good" in map(keyword, column.words):
+            general.append(i)
+    # Several of them with values between: each follows the column that it judges.
+    if (
+        general
+        and general[-1] - general[0] >= len(general)
+        and len({_kind(columns[i]) for i in general}) == 1
+    ):
+        general = [i for i in general if i == signal + 1]
+    return named or general
+
+
+def _kind(column: Column) -> str:
+    match = _name_of(column)
+    return match["kind"] if match else ""
+
+
+def _judged(series: Series, quality: Series) -> Series:
+    kind, words = _kind(quality.column), [*quality.words, ""]
+    codes = np.nan_to_num(quality.values, nan=len(words) - 1).astype(int)
+    shares = np.bincount(codes, minlength=len(words)) / max(len(codes), 1)
+    verdicts = _verdicts(words, kind)
+    usual = int(shares.argmax())
+    for k in (
+        np.flatnonzero((shares > 0) & (shares < 0.25)).tolist() if len(words) <= _CODES else ()
+    ):
+        if verdicts[k] is None and not verdicts[usual]:
+            # No standard says what this code means, so the values under it must show that.
+            is_code = kind in _QUALITIES and 0 < len(words[k]) < 4
+            verdicts[k] = is_code or _jumps_away(series, codes == k, codes == usual)
+    bad = np.flatnonzero(np.array(verdicts, bool)[codes] & ~np.isnan(series.values))
+    return series.marked_bad(
+        bad, lambda k: f"a value that {quality.what} marks {shown(words[codes[k]])}"
+    )
+
+
+def _verdicts(words: Sequence[str], kind: str) -> list[bool | None]:
+    """Whether each word calls a value bad, in a column of this `kind`. None if it does not say."""
+    numbers = list(map(_number, words))
+    known = {number for number in numbers if number is not None}
+
+    def verdict(word: str, number: int | None) -> bool | None:
+        if number is None:
+            if keyword(word).startswith(("good", "ok", "noerr", "nofault")):
+                return False
+            return True if FAULT.search(word) else None
+        if known & {192, 216} and max(known) < 256:  # OPC DA
+            return number < 192
+        if kind in _GOOD_IF_SET:
+            return number != 1
+        if kind in _BAD_IF_SET:
+            return number != 0
+        return True if abs(number) >= 2**30 else None  # OPC UA
+
+    return [verdict(*pair) for pair in zip(words, numbers, strict=True)]
+
+
+def _number(word: str) -> int | None:
+    word = word.strip().lower()
+    if word in ("true", "yes", "false", "no"):
+        return int(word in ("true", "yes"))
+    try:
+        return int(word, 16) if word.startswith("0x") else int(float(word))
+    except (ValueError, OverflowError):
+        return None
+
+
+def _jumps_away(series: Series, suspect: np.ndarray, good: np.ndarray) -> bool:
+    """Whether the values jump to the `suspect` rows and back, far more than they ever move."""
+    kept = (suspect | good) & series.usable()
+    steps, suspect = np.abs(np.diff(series.values[kept])), suspect[kept]
+    edges, usual = np.diff(suspect), steps[~suspect[1:] & ~suspect[:-1]].max(initial=0)
+    return bool(edges.any() and steps[edges].min() > _JUMP * usual > 0)
