@@ -80,14 +80,15 @@ def to_ss(ratio: Ratio, rule: Approximation | None, pade_order: int | None) -> c
         raise ValueError(IMPROPER)
     tried = []
     for matrices, expected, note in _state_spaces(ratio, rule, pade_order):
-        model = _state_space(matrices)
+        model = matrices.to_ss(0)
         if fault := expected.fault(model):
             note = f"python-control gets {fault} wrong with this model; use the exact system"
             note += ", or to_ss() with no rule" * bool(rule)
-        elif rule is None and not expected.has_margins(model):
+        margins = bool(fault or rule) or expected.has_margins(model)
+        if margins is False:
             note = "control.margin is not reliable with this model; give it the exact system"
-        tried.append((2 if fault else bool(note), model, note))
-        if not note:
+        tried.append(((bool(fault), bool(note), not margins), model, note))
+        if margins and not note:
             break
     if not tried:
         raise ValueError(
@@ -105,7 +106,8 @@ def _state_spaces(
     ratio: Ratio, rule: Approximation | None, pade_order: int | None
 ) -> Iterator[tuple[Matrices, Expected, str]]:
     if not (_has_whole_orders(ratio) or (rule and has_sections(ratio))):
-        yield from ((x.cascade(), right, note) for x, right, note in _fits(ratio, rule, pade_order))
+        for found, expected, note in _fits(ratio, rule, pade_order):
+            yield from ((matrices, expected, note) for matrices in _forms(found))
         return
     order, rule = pade_order or PADE_ORDER, rule or Oustaloup()
     ratio = (
@@ -115,8 +117,22 @@ def _state_spaces(
     )
     wired = realise([ratio], rule, Rule(pade_order=order))
     expected = _of_rule(ratio, rule, statespace.poles(wired.a, 0.0), None, order)
-    yield wired, expected, ""
-    yield Factored.of(wired, 0.0).cascade(), expected, ""
+    yield _reversed(statespace.balanced(wired)), expected, ""
+    yield from ((matrices, expected, "") for matrices in _forms(Factored.of(wired, 0.0)))
+
+
+def _forms(model: Factored) -> Iterator[Matrices]:
+    yield _reversed(model.cascade())
+    with np.errstate(all="ignore"):
+        modal = model.modal()
+    if np.isfinite(modal.c).all():
+        yield modal
+
+
+def _reversed(system: Matrices) -> Matrices:
+    """With the last section first, A is in the Hessenberg form that python-control evaluates."""
+    a, b, c, d = system
+    return Matrices(a[::-1, ::-1], b[::-1], c[::-1], d)
 
 
 def fitted(ratio: Ratio, band: tuple[float, float]) -> Factored:
@@ -135,20 +151,28 @@ def _fits(
     fit = RationalFit(with_pade(ratio.without_dead_time(), order))
     rational, corners = with_pade(ratio, order), corner_range(ratio)
     steps: dict[float, Real] = {}
-    for band in [rule.band] if rule else dict.fromkeys(fit.band(*pair) for pair in MARGINS):
-        below, above = fit.distance_from_ends(np.array(band))
-        note = (
-            f"the system's low orders change its gain over more decades than a model can follow: "
-            f"this one holds only from {band[0]:.2g} to {band[1]:.2g} rad/s"
-        ) * bool(rule is None and max(below[0], above[1]) > NOTICEABLE)
-        models = fit.models(band)
-        for model in models[:1] + models[1:][-1:]:
-            model = model.times(pade(ratio.dead_time, order))
+    bands = [rule.band] if rule else [fit.band(*pair) for pair in MARGINS]
+    fits = functools.cache(fit.models)
+    # The best model of each wide band, then smaller ones, and only then the narrow bands.
+    choices = [(band, k) for group in (bands[:3], bands[3:]) for k in (0, 2, -1) for band in group]
+    notes = {band: "" if rule else _note_on_band(fit, band) for band in bands}
+    for band, k in sorted(dict.fromkeys(choices), key=lambda choice: bool(notes[choice[0]])):
+        if len(fits(band)) > abs(k):
+            model = fits(band)[k].times(pade(ratio.dead_time, order))
+            simulated = None if rule else rational
             yield (
                 model,
-                Expected(model.__call__, model.poles, corners, None if rule else rational, steps),
-                note,
+                Expected(model.__call__, model.poles, corners, simulated, steps),
+                notes[band],
             )
+
+
+def _note_on_band(fit: RationalFit, band: tuple[float, float]) -> str:
+    below, above = fit.distance_from_ends(np.array(band))
+    return (
+        "the system's low orders change its gain over more decades than a model can follow: "
+        f"this one holds only from {band[0]:.2g} to {band[1]:.2g} rad/s"
+    ) * bool(max(below[0], above[1]) > NOTICEABLE)
 
 
 def _of_rule(
@@ -179,19 +203,12 @@ def _transfer_function(num: Real, den: Real) -> ct.TransferFunction:
     return ct.TransferFunction(scale * num, scale * den, 0)
 
 
-def _state_space(matrices: Matrices) -> ct.StateSpace:
-    """Balanced, and with the last section first: A is then close to the Hessenberg form that
-    python-control evaluates, and fast states do not spoil slow ones."""
-    a, b, c, d = statespace.balanced(matrices)
-    return Matrices(a[::-1, ::-1], b[::-1], c[::-1], d).to_ss(0)
-
-
 def _check_pade(exact: Ratio, rational: Ratio, refuse: bool) -> None:
     """Object if the default Padé approximant changes the stability or the step response."""
     longest = max(exact.num.delays.max(initial=0), exact.den.delays.max())
     if not longest:
         return
-    times = longest * np.linspace(0.07, 4.07, 41)
+    times = longest * np.arange(1, 41) / 10
     try:
         same = not exact.den.delays.any() or is_stable(exact) == is_stable(rational)
         right, found = (step_values(ratio, times) for ratio in (exact, rational))

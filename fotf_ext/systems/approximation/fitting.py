@@ -47,7 +47,7 @@ class RationalFit:
     def __init__(self, ratio: Ratio) -> None:
         self.ratio, self.corners = ratio, corner_range(ratio)
         self.low_order, self.excess = order_at_origin(ratio), excess_order(ratio)
-        at_zero = np.zeros(math.ceil(abs(self.low_order) - 1e-12), complex)
+        at_zero = np.zeros(max(int(abs(self.low_order)), int(self.low_order != 0)), complex)
         zeros, poles = self._sharp_roots("zeros"), self._sharp_roots("poles")
         self.unstable = 0 if poles is not None else count_right_of(ratio.den, 0.0)
         self.kept = Factored(

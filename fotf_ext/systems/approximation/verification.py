@@ -10,7 +10,9 @@ import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.systems.frequency.asymptotes import excess_order
-from fotf_ext.systems.frequency.grid import log_grid
+from fotf_ext.systems.frequency.grid import log_grid, refine
+from fotf_ext.systems.frequency.margins import phase_crossings
+from fotf_ext.systems.frequency.nyquist import encirclements
 from fotf_ext.systems.symbolic.ratio import Ratio
 from fotf_ext.systems.time.responses import step_values
 
@@ -38,8 +40,8 @@ class Expected:
         }
         return next((name for name, check in checks.items() if not _passes(check, model)), None)
 
-    def has_margins(self, model: Any) -> bool:
-        """Whether `control.margin`, which works on polynomials, finds the model's crossovers."""
+    def has_margins(self, model: Any) -> bool | None:
+        """Whether `control.margin` finds the model's crossovers, or None if it raises."""
         return _passes(self._finds_crossovers, model)
 
     @property
@@ -47,8 +49,11 @@ class Expected:
         return log_grid(self.corners[0] / 1e3, self.corners[1] * 1.07e3, 5)
 
     def _has_poles(self, model: Any) -> bool:
+        # Its conversion to a state space moves any integrator a little.
+        still = 1e-4 * self.corners[0] * (self.poles == 0).any()
+
         def unstable(poles: Complex) -> int:
-            return int((poles.real > 1e-7 * abs(poles)).sum())
+            return int((poles.real > 1e-7 * abs(poles) + still).sum())
 
         found = model.poles()
         return bool(np.isfinite(found).all()) and unstable(found) == unstable(self.poles)
@@ -62,9 +67,22 @@ class Expected:
     def _closes(self, model: Any) -> bool:
         s = 1j * self._omega
         values = self.response(s)
-        if isinstance(model, ct.TransferFunction) or (1 + model.D == 0).any():
+        if abs(1 + values).min() < 0.01:
             return True
-        return _agree(ct.feedback(model)(s), values / (1 + values))
+        closed = ct.feedback(model)
+        if self._is_stable_in_a_loop and not (closed.poles().real < 0).all():
+            return False
+        return _agree(closed(s), values / (1 + values))
+
+    @property
+    def _is_stable_in_a_loop(self) -> bool:
+        """Whether unity feedback is stable by the Nyquist count, and by a clear margin."""
+        sizes = abs(self.poles[self.poles != 0])
+        low, high = min([self.corners[0], *sizes]) / 1e3, max([self.corners[1], *sizes]) * 1e3
+        omega = np.union1d(log_grid(low, high), abs(self.poles.imag[self.poles.imag > low]))
+        values = refine(lambda w: self.response(low + 1j * (w - low)), omega)[1]
+        closes = abs(values[-1] - values[-2]) < 1e-3 and abs(1 + values).min() > 0.05
+        return bool(closes and encirclements(values) + (self.poles.real > low).sum() == 0)
 
     def _simulates(self, model: Any) -> bool:
         if self.ratio is None or excess_order(self.ratio) > 0:
@@ -76,17 +94,22 @@ class Expected:
         horizons = np.minimum(
             np.geomspace(3 / self.corners[1], 30 / self.corners[0], 3), 3 / growth
         )
-        size = 0.0
+        size = largest = 0.0
         for horizon in np.unique(horizons)[::-1]:
             times = np.linspace(0, horizon, 8)
             if horizon not in self.steps:
                 self.steps[horizon] = step_values(self.ratio, times[1:])
             exact = self.steps[horizon]
             size = max(abs(exact).max(), size / 10)
+            largest = max(largest, size)
             errors = abs(ct.step_response(model, times).outputs[1:] - exact)
             if not errors.max() <= SIMULATION * size:
                 return False
-        return True
+        if len(self.poles) == 0 or self.poles.real.max() >= -1e-7 * abs(self.poles).min():
+            return True
+        # python-control's own choice of times runs until the slowest pole has died out.
+        final = ct.step_response(model, np.linspace(0, -15 / self.poles.real.max(), 8)).outputs[-1]
+        return bool(abs(final - self.response(np.zeros(1, complex))[0]) <= SIMULATION / 4 * largest)
 
     def _finds_crossovers(self, model: Any) -> bool:
         gains, phases, _, at_180, at_unity, _ = ct.stability_margins(model, returnall=True)
@@ -94,11 +117,12 @@ class Expected:
         claimed = np.r_[-1 / gains, -np.exp(1j * np.radians(phases))]
         real = (s != 0) & np.isfinite(claimed) & (abs(claimed) > 1e-6) & (abs(claimed) < 1e6)
         real &= ~np.isclose(self.response(s), self.response(1.1 * s), 1e-6, 0)
-        values = self.response(1j * self._omega)
-        clear = abs(np.log(abs(values))) > 1e-3
-        return _agree(claimed[real], self.response(s[real])) and (
-            len(at_unity) >= np.diff(abs(values[clear]) > 1).sum()
-        )
+        values = refine(lambda w: self.response(1j * w), self._omega)[1]
+        sizes = abs(np.log(abs(values)))
+        at_least = np.diff(abs(values[sizes > 1e-3]) > 1).sum()
+        turns = len(phase_crossings(values[(sizes < 12) & (abs(np.angle(-values)) > 1e-3)]))
+        agree = _agree(claimed[real], self.response(s[real]))
+        return agree and len(at_unity) >= at_least and np.count_nonzero(at_180) >= turns
 
 
 def _agree(found: Complex, right: Complex) -> bool:
@@ -106,10 +130,10 @@ def _agree(found: Complex, right: Complex) -> bool:
     return bool((abs(found - right) <= ROUNDING * abs(right) + floor).all())
 
 
-def _passes(check: Callable[[Any], bool], model: Any) -> bool:
+def _passes(check: Callable[[Any], bool], model: Any) -> bool | None:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         try:
-            return check(model)
+            return bool(check(model))
         except (ArithmeticError, ValueError):
-            return False
+            return None

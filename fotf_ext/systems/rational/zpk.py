@@ -5,6 +5,8 @@ import operator
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
+from scipy.optimize import linear_sum_assignment
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.systems.rational import blocks, statespace
@@ -50,19 +52,46 @@ class Factored(NamedTuple):
     def cascade(self, centre: float = 0.0) -> Matrices:
         """A state space of sections of up to second order, in which integrators stay exact."""
         above, below = _quadratics(self.zeros), _quadratics(self.poles)
-        above += [np.ones(1)] * (len(below) - len(above))
+        # Zeros go with poles of like size, and fast sections come first: both keep digits.
+        costs = [
+            [(_log_size(a) - _log_size(b)) ** 2 + 1e9 * (len(a) > len(b)) for b in below]
+            for a in above
+        ]
+        rows, columns = linear_sum_assignment(np.reshape(costs, (len(above), len(below))))
+        zeros_of = {column: above[row] for row, column in zip(rows, columns, strict=True)}
         sections = [
-            blocks.Dense(statespace.companion(*pair)) for pair in zip(above, below, strict=True)
+            blocks.Dense(statespace.companion(zeros_of.get(k, np.ones(1)), below[k]))
+            for k in sorted(range(len(below)), key=lambda k: -_log_size(below[k]))
         ]
         chain = functools.reduce(operator.mul, sections, blocks.gain(self.gain))
         a, b, c, d = statespace.balanced(chain.matrices)
         return Matrices(a + centre * np.eye(len(a)), b, c, d)
 
+    def modal(self) -> Matrices:
+        """A state space of partial fractions, fastest first. A repeated pole makes it NaN."""
+        parts, b, c = [np.zeros((0, 0))], list[float](), list[float]()
+        for k in np.argsort(-abs(self.poles)):
+            pole, others = self.poles[k], np.delete(self.poles, k)
+            if pole.imag >= 0:
+                residue = self._replace(poles=others)(np.array([pole]))[0]
+                size = np.sqrt(abs(residue))
+                count = 2 if pole.imag else 1
+                parts.append(
+                    np.array([[pole.real, pole.imag], [-pole.imag, pole.real]])[:count, :count]
+                )
+                b += [count * size, 0.0][:count]
+                c += [residue.real / size, residue.imag / size][:count]
+        direct = self.gain * (len(self.zeros) == len(self.poles))
+        return Matrices(scipy.linalg.block_diag(*parts), np.array(b), np.array(c), direct)
+
+
+def _log_size(factor: Real) -> float:
+    return float(np.log(abs(np.roots(factor)).max() + 1e-300))
+
 
 def _quadratics(roots: Complex) -> list[Real]:
-    """Real factors, from slow to fast; a factor of first order comes last."""
+    """Real factors of second order, and one of first order if the count is odd."""
     real = sorted(roots[roots.imag == 0].real, key=abs)
     pairs = [[root, root.conjugate()] for root in roots[roots.imag > 0]]
     pairs += [real[i : i + 2] for i in range(0, len(real), 2)]
-    pairs.sort(key=lambda pair: (-len(pair), abs(pair[-1])))
     return [np.poly(pair).real for pair in pairs]
