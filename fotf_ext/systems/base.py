@@ -149,7 +149,18 @@ class ExactResponse(ControlHooks):
             raise ValueError(f"p must be 2 or 'inf', not {p!r:.60}")
         if not self.is_stable():
             return math.inf
-        return peak_gain(self._gain_grid(), max(abs(self.dcgain()), abs(self._gain_at_top())))
+        return self._peak()[0]
+
+    def _peak(self) -> tuple[float, float]:
+        """The largest gain at any frequency, and that frequency in rad/s."""
+        top = math.pi / self.dt if self.dt else math.inf
+        end = max((abs(self.dcgain()), 0.0), (abs(self._gain_at_top()), top), key=lambda x: x[0])
+        if end[0] == math.inf:
+            return end
+        if len((grid := self._gain_grid()).axis_poles):
+            return math.inf, float(grid.axis_poles[0])
+        inner = peak_gain(grid, end[0])
+        return inner if inner[0] > end[0] * (1 + 1e-14) else end
 
     def approximation_error(self, approximation: Any, band: Any) -> ApproximationError:
         """The largest error of another system's frequency response against this one's.

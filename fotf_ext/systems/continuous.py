@@ -29,7 +29,9 @@ from fotf_ext.systems.frequency.norms import energy, gain_at_infinity
 from fotf_ext.systems.frequency.roots import principal_roots
 from fotf_ext.systems.frequency.stability import is_stable
 from fotf_ext.systems.python_control import NoStates, display_options, spelled_out
+from fotf_ext.systems.rational.zpk import SAME_ROOT
 from fotf_ext.systems.sampled import SampledSystem
+from fotf_ext.systems.symbolic.cancellation import without_common_factors
 from fotf_ext.systems.symbolic.formatting import as_latex, as_text
 from fotf_ext.systems.symbolic.ratio import Ratio
 from fotf_ext.systems.time import responses, step_info
@@ -124,6 +126,15 @@ class Continuous(NoStates, ExactResponse):
     def zeros(self) -> Complex:
         """The zeros on the principal sheet in rad/s, by the conventions of `poles`."""
         return principal_roots(self._model.num, self._model.den, "zeros")
+
+    def minreal(self, tol: float | None = None) -> Any:
+        """The same system without the factors that both sides share.
+
+        They are looked for if the system is explicit, its orders have at most two decimals, and
+        it has no delay but a dead time. Roots count as equal within the relative distance `tol`.
+        """
+        tol = SAME_ROOT if tol is None else positive(tol, "tol")
+        return self._like(without_common_factors(self._model, tol))
 
     def is_stable(self) -> bool:
         """Whether no pole lies on or to the right of the imaginary axis.
@@ -305,7 +316,7 @@ class Continuous(NoStates, ExactResponse):
 
     def sample(
         self,
-        dt: float,
+        dt: float | None = None,
         method: str = "tustin",
         approximation: Approximation | None = None,
         *,
@@ -328,14 +339,14 @@ class Continuous(NoStates, ExactResponse):
         name : str, optional
             The new system's name.
         **c2d_options
-            `alpha`, `copy_names` and signal names, which `control.c2d` passes on.
+            python-control's `Ts` for `dt`, `copy_names`, and signal names.
 
         Returns
         -------
         SampledSystem
             A delay becomes whole samples, and one more state for any fraction of a sample.
         """
-        dt = positive(dt, "dt")
+        dt = positive(c2d_options.pop("Ts", dt), "dt")
         if c2d_options.pop("alpha", None) is not None:
             raise ValueError("alpha belongs to method='gbt'; use to_ss().sample(dt, 'gbt', alpha)")
         rule = self._approximation(approximation, dt)
@@ -372,6 +383,11 @@ def as_ratio(value: Any) -> Ratio:
         raise ValueError(
             "an FOTF is continuous, and cannot hold or be combined with a discrete system; "
             "sample the FOTF first, with sample(dt)"
+        )
+    if isinstance(value, ct.NonlinearIOSystem) and not isinstance(value, ct.LTI):
+        raise ValueError(
+            "a fractional system has no finite state, so it cannot be joined to a nonlinear one; "
+            "approximate it first, with to_ss()"
         )
     if not isinstance(value, ct.TransferFunction | ct.StateSpace):
         raise ValueError(

@@ -22,7 +22,7 @@ from fotf_ext.systems.frequency.norms import sampled_energy
 from fotf_ext.systems.python_control import Simulated, display_options, spelled_out
 from fotf_ext.systems.rational import blocks
 from fotf_ext.systems.rational.statespace import Matrices
-from fotf_ext.systems.rational.zpk import Factored
+from fotf_ext.systems.rational.zpk import SAME_ROOT, Factored
 from fotf_ext.systems.symbolic.formatting import as_latex
 from fotf_ext.systems.symbolic.ratio import Ratio
 from fotf_ext.systems.time import step_info
@@ -136,6 +136,15 @@ class SampledSystem(ExactResponse, Simulated):
     def is_stable(self) -> bool:
         """Whether every pole is inside the unit circle. An integrator's is not."""
         return bool((abs(self._model.poles) < 1 - SLOWEST).all())
+
+    def minreal(self, tol: float | None = None) -> SampledSystem:
+        """The same system without the poles that a zero cancels.
+
+        Roots count as equal within `tol` times their distance from z = 1.
+        """
+        full = Factored.of(self._model.matrices, 1.0)
+        small = full.cancelled(SAME_ROOT if tol is None else positive(tol, "tol"), SLOWEST)
+        return self._like(self._model if small is full else blocks.Dense(small.cascade(1.0)))
 
     def to_ss(self, **names: Any) -> ct.StateSpace:
         """The same system as a `control.StateSpace`.

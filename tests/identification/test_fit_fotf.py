@@ -7,7 +7,7 @@ from pymittagleffler import mittag_leffler
 
 from fotf_ext import fit_fotf
 from fotf_ext.data import Experiment
-from fotf_ext.systems import fotf
+from fotf_ext.systems import FOTF, fotf
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -189,7 +189,7 @@ NOISE = np.random.default_rng(0).normal(size=300)
         ({"form": "s + 1"}, "improper"),
         ({"form": "1/(s + exp(-s))"}, "one delay only"),
         ({"form": "1/(s + 1)^9"}, "1 to 8 terms"),
-        ({"fixed": "gain"}, "fixed may hold"),
+        ({"fixed": "poles"}, "fixed may hold"),
         ({"fixed": 0.5}, r"orders of the form \(0, 1\)"),
         ({"hold": "foh"}, "hold must be"),
     ],
@@ -198,3 +198,35 @@ def test_refusals(changes, message):
     with pytest.raises(ValueError, match=message) as caught:
         fit_fotf(**{"data": GOOD, "form": "1/(s + 1)"} | changes)
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize("scale", [1e-3, 50])
+@pytest.mark.parametrize("source", ["record", "model"])
+def test_held_coefficients_keep_their_values_and_the_rest_is_found(scale, source):
+    plant = FOTF([3], [0], [scale**1.7, 0.8 * scale**0.6, 1], [1.7, 0.6, 0])
+    times = np.linspace(0, 20 * scale, 300)
+    step = 5.0 * (times > scale)
+    data = plant if source == "model" else plant.forced_response(times, step)
+    form = FOTF([6], [0], [2 * plant.den[0], 2, 2], [2, 1, 0])
+    found = fit_fotf(data, form, fixed=["gain", "den[0]"]).fotf
+    assert [found.num[0], found.den[0]] == pytest.approx([3, plant.den[0]], rel=1e-12)
+    assert np.r_[found.den, found.den_orders] == pytest.approx(np.r_[plant.den, 1.7, 0.6, 0], 1e-4)
+
+
+def test_a_wrong_held_gain_stays():
+    found = fit_fotf(ct.tf(2, [3, 1]), "2.2/(s + 1)", fixed=["num", "orders"])
+    assert found.fotf.num[0] == pytest.approx(2.2, rel=1e-12)
+    assert 90 < found.fit < 99
+    for item in ("den[2]", "gains", "num[a]"):
+        with pytest.raises(ValueError, match="fixed may hold"):
+            fit_fotf(ct.tf(2, [3, 1]), "1/(s + 1)", fixed=item)
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [ct.tf(1, [1, 4, 6, 4, 1]), ct.tf(1, [1, 4, 6, 4, 1]).sample(0.05), fotf("1/(s+1)^4.2")],
+)
+def test_a_model_of_high_order_is_reduced(plant):
+    found = fit_fotf(plant, "exp(-s)/(s^2 + s + 1)").fotf
+    times = np.arange(400) * 0.05
+    assert abs(found.step_response(times).outputs - plant.step_response(times).outputs).max() < 0.03

@@ -170,3 +170,53 @@ def test_the_gain_margin_of_a_fractional_loop_matches_mpmath():
 def test_encirclements(text, count):
     loop = fo.fotf(text)
     assert ct.nyquist_response(loop).count == loop.nyquist_response().count == count
+
+
+def test_a_hold_has_no_pole_and_keeps_its_digits():
+    hold = (1 - fo.delay(0.1)) / (0.1 * s)
+    assert len(hold.poles()) == 0
+    x = 1j * np.geomspace(1e-20, 1, 41)
+    assert_allclose((hold**2)(x), (np.expm1(-0.1 * x) / (0.1 * x)) ** 2, rtol=1e-9)
+    assert ct.margin(hold * 2 / (s + 1) ** 2)[:2] == approx((20.67, 87.16), rel=1e-3)
+    assert [ct.feedback(k * hold**2 / s).is_stable() for k in (15, 25)] == [True, False]
+
+
+@pytest.mark.parametrize("order", [0.05, 0.1, 0.3, 1])
+def test_margins_at_and_near_zero_frequency(order):
+    assert ct.margin(-0.5 / (s**order + 1))[::2] == approx((2, 0), rel=1e-7, abs=1e-9)
+    loop = -1.1 / (s**order + 1)
+    assert abs(loop(1j * ct.margin(loop)[3])) == approx(1, rel=1e-9)
+
+
+@pytest.mark.parametrize("kd", [0.3, 1.9, 2, 2.1])
+def test_an_ideal_pid_with_dead_time(kd):
+    loop = (1.2 + 0.6 / s + kd * s) * fo.delay(1) / (2 * s + 1)
+    closed = ct.feedback(loop)
+    assert closed.is_stable() == (kd < 2)  # the loop's gain tends to kd/2
+    if kd < 2:
+        peak = max(abs(closed(1j * np.linspace(1e-3, 30, 300_000))).max(), kd / (2 - kd))
+        assert closed.norm("inf") == approx(peak, rel=1e-6)
+        margin = ct.margin(loop)[0]
+        assert ct.feedback(0.99 * margin * loop).is_stable()
+        assert not ct.feedback(1.01 * margin * loop).is_stable()
+
+
+def test_a_neutral_loop_by_the_method_of_steps():
+    """Each pass of 0.95·(1 + 0.3/s)·e^(−s) adds a Laguerre polynomial."""
+
+    def exact(t):
+        with mpmath.workdps(50):
+            gain, rate = mpmath.mpf(0.95), mpmath.mpf(0.3)
+            passes = range(1, math.ceil(t))
+            return -float(sum((-gain) ** k * mpmath.laguerre(k, 0, rate * (k - t)) for k in passes))
+
+    closed, times = ct.feedback(0.95 * (1 + 0.3 / s) * fo.delay(1)), [0.5, 1.001, 7.3, 29.99, 80.4]
+    assert_allclose(
+        closed.step_response(times).outputs, [exact(mpmath.mpf(t)) for t in times], 0, 1e-9
+    )
+
+
+def test_step_info_of_jumps():
+    assert fo.delay(0.01).step_info()["SettlingMin"] == approx(1)
+    info = ct.feedback(0.9 * fo.delay(1)).step_info()  # the error after k seconds is 0.9^k
+    assert (info["SettlingTime"], info["Overshoot"]) == approx((38, 90))

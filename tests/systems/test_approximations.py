@@ -13,12 +13,14 @@ s = fo.fotf("s")
 RULES = [fo.Oustaloup, fo.RefinedOustaloup, fo.Matsuda, fo.ContinuedFraction]
 PLANT = fo.fotf("(2s^0.3 + 1) exp(-0.1s)/(0.8s^2.2 + 0.5s^0.9 + 1)")
 OMEGA = np.geomspace(0.1, 10, 30)
+unusable = pytest.mark.filterwarnings("ignore:python-control gets")
 
 
 def at(system, omega=OMEGA):
     return system(np.exp(1j * omega * system.dt) if system.dt else 1j * omega)
 
 
+@unusable
 @pytest.mark.parametrize("rule", RULES)
 def test_every_form_is_the_same_approximation(rule):
     approximation = rule(order=6, band=(1e-3, 1e3))
@@ -53,6 +55,7 @@ def test_a_controller_keeps_a_true_integrator(rule):
     assert controller.dcgain() == math.inf
 
 
+@unusable
 @pytest.mark.parametrize("band", [(1e-6, 1e6), (3, 40)])
 def test_matsuda_interpolates(band):
     points = np.geomspace(*band, 4 * 7 + 3)

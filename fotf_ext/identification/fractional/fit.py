@@ -1,4 +1,4 @@
-"""Fitting a fractional-order model to a record or to frequency-response data."""
+"""Fitting a fractional-order model to a record, to frequency-response data or to a model."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,9 +8,10 @@ import control as ct
 import numpy as np
 
 from fotf_ext._support.checks import shown
+from fotf_ext._support.warnings import DesignWarning
 from fotf_ext.data import Experiment
 from fotf_ext.identification.fractional.form import LOWEST_ORDER, Form
-from fotf_ext.identification.fractional.frequency_fit import fit_frequencies
+from fotf_ext.identification.fractional.frequency_fit import fit_frequencies, response_of_model
 from fotf_ext.identification.fractional.record_fit import HOLDS, fit_record
 from fotf_ext.identification.fractional.search import (
     Problem,
@@ -40,9 +41,16 @@ class ModelFit:
         The model's output at each of the record's samples, offsets included, or its response at
         each of the data's frequencies.
     assumptions : tuple of str
-        What was assumed about a record's start, and about its input between samples.
+        What was assumed about a record's start, and about its input between samples; or the
+        band over which a system was fitted.
     warnings : tuple of str
         Reasons to doubt the model.
+
+    Examples
+    --------
+    >>> found = fo.fit_fotf(ct.tf(2, [3, 1]), "1/(s^0.5 + 1)")
+    >>> print(found.fotf.den.round(3), round(found.fit))
+    [3. 1.] 100
     """
 
     fotf: FOTF
@@ -52,23 +60,31 @@ class ModelFit:
     warnings: tuple[str, ...] = ()
 
 
-def fit_fotf(data: Any, form: Any, *, fixed: Any = (), hold: str | None = None) -> ModelFit:
+def fit_fotf(
+    data: Any, form: Any, *, fixed: Any = (), hold: str | None = None, band: Any = None
+) -> ModelFit:
     """Fit the coefficients, orders and delay of a model to data, by least squares.
 
     Parameters
     ----------
-    data : Experiment, control.TimeResponseData or control.FrequencyResponseData
-        A record's `u0`, `y0` and `at_rest` are inferred where they are None.
+    data : Experiment, control.TimeResponseData, control.FrequencyResponseData or a system
+        A record's `u0`, `y0` and `at_rest` are inferred where they are None. Of a system, such as
+        a `control.TransferFunction` or an `ImplicitFOTF`, the frequency response is fitted.
     form : str, FOTF or control.TransferFunction
         Any model with the terms that are wanted, such as ``"exp(-s)/(s^1.5 + 1)"``. Its numbers
         need not be near the answer. Terms of order 0 keep that order, and a form with no delay
         gives a model with none.
     fixed : str, float or a list of them, optional
         What keeps the form's value: "orders", "delay", or single orders, such as the 1 of an
-        integrator.
+        integrator. Coefficients are named by their place in the form's `num` and `den`, from the
+        highest order down: "den[0]", "num[1]", or "num" and "den" for all. "gain" is the
+        numerator's last one. Each keeps its ratio to the denominator's last coefficient.
     hold : {"zoh", "linear"}, optional
         A record's input between samples: held, as by a DAQ, or a straight line, as in
         `forced_response`. By default it is held unless a line fits clearly better.
+    band : (float, float), optional
+        The frequencies in rad/s over which a system is fitted. By default, from below its first
+        corner until its gain has fallen to 1 % or its phase by 225°.
 
     Returns
     -------
@@ -79,19 +95,31 @@ def fit_fotf(data: Any, form: Any, *, fixed: Any = (), hold: str | None = None) 
     ------
     ValueError
         If the data carry no information, or no model of this form explains them.
+
+    Examples
+    --------
+    >>> plant = fo.fotf("2/(3s + 1)^0.7")
+    >>> found = fo.fit_fotf(plant, "2/(s^0.5 + 1)", fixed="gain", band=(1, 100))
+    >>> print(found.fotf.num, found.fotf.den_orders.round(1))
+    [2.] [0.8 0. ]
     """
+    assumptions: tuple[str, ...] = ()
+    if isinstance(data, ct.LTI) and not isinstance(data, ct.FrequencyResponseData):
+        data = response_of_model(data, band)
+        assumptions = (f"the band was {data.omega[0]:.3g} to {data.omega[-1]:.3g} rad/s",)
+    elif band is not None:
+        raise ValueError("band is for fitting a system; cut data to the part that you want")
     if isinstance(data, ct.TimeResponseData):
         data = Experiment.from_response(data)
     if not isinstance(data, Experiment | ct.FrequencyResponseData):
         raise ValueError(
-            "data must be an Experiment or frequency-response data from control.frd, "
+            "data must be an Experiment, frequency-response data from control.frd or a system, "
             f"not {type(data).__name__}"
         )
     if hold is not None and (hold not in HOLDS or not isinstance(data, Experiment)):
         raise ValueError(f"hold must be 'zoh' or 'linear', and for a record, not {shown(hold)}")
     checked = Form.of(form, fixed)
     problem: Problem
-    assumptions: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     if isinstance(data, Experiment):
         if _hides_jump(data, checked):
@@ -115,7 +143,7 @@ def fit_fotf(data: Any, form: Any, *, fixed: Any = (), hold: str | None = None) 
     if _runs_away(model) and not _runs_away(fotf(form)):
         doubts += ("the model is unstable: if the plant is not, choose another form",)
     for doubt in doubts:
-        warn(doubt, stacklevel=2)
+        warn(doubt, DesignWarning, stacklevel=2)
     return ModelFit(model, fit, prediction, assumptions, doubts)
 
 
@@ -169,7 +197,7 @@ def _undetermined(problem: Problem, form: Form, solution: Solution) -> str:
         _, sizes, directions = np.linalg.svd(columns, full_matrices=False)
         return np.sqrt(variance * ((directions.T / (sizes + 1e-30)) ** 2).sum(axis=1))
 
-    count = len(solution.shape.den) - 1
+    count = int(form.free_den.sum())
     orders = slice(count, slopes.shape[1] - form.free_delay)
     at_bound = form.vector(solution.shape)[orders] < 2 * LOWEST_ORDER
     sides = solution.shape.num_orders, solution.shape.den_orders

@@ -6,6 +6,7 @@ are solved for and never searched.
 """
 
 import numbers
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -22,12 +23,22 @@ _LARGEST_LOG = 150.0
 
 
 class Shape(NamedTuple):
-    """A model but for its numerator's coefficients. Terms are in rising order, and den[0] is ±1."""
+    """A model but for its numerator's coefficients. Terms are in rising order, and den[0] is ±1.
+
+    `held_num` has those that are held, in seconds, and NaN for the others.
+    """
 
     den: Real
     den_orders: Real
     num_orders: Real
     delay: float
+    held_num: Real
+    unit: float = 1.0  # of time, in seconds
+
+    @property
+    def known_num(self) -> Real:
+        """`held_num` in this shape's unit of time."""
+        return self.held_num * self.unit ** (self.den_orders[0] - self.num_orders)
 
     def powers(self, log_s: Complex) -> tuple[Complex, Complex]:
         """A row for each of the numerator's powers of s, and for each term of the denominator."""
@@ -49,6 +60,7 @@ class Form:
     example: Shape
     free_orders: np.ndarray  # a mask over the denominator's orders and then the numerator's
     free_delay: bool
+    free_den: np.ndarray  # a mask over the denominator's coefficients
     tied: bool = False  # the numerator's highest order follows the denominator's
 
     @classmethod
@@ -61,14 +73,16 @@ class Form:
                 "form must be a model with numbers in place of its unknowns, such as "
                 f"'exp(-s)/(s^1.5 + 1)': {str(error).splitlines()[0]}"
             ) from None
+        if not isinstance(system, FOTF):
+            raise ValueError("form must be explicit, with no power of a sum and no diffusion")
         if system.den_delays.any() or np.ptp(system.num_delays):
             raise ValueError("form may have one delay only, as a factor of the whole numerator")
         if not system.num.any() or max(len(system.num), len(system.den)) > MAX_TERMS:
             raise ValueError(f"form must have from 1 to {MAX_TERMS} terms on each side")
         delay = float(system.num_delays[0])
         den = system.den[::-1] / system.den[-1]
-        example = Shape(den, system.den_orders[::-1], system.num_orders[::-1], delay)
-        orders = np.r_[example.den_orders, example.num_orders]
+        orders = np.r_[system.den_orders[::-1], system.num_orders[::-1]]
+        held = {"num": np.zeros(len(system.num), bool), "den": np.arange(len(den)) == len(den) - 1}
         free, free_delay = orders != 0, delay > 0
         several = isinstance(fixed, Iterable) and not isinstance(fixed, str)
         for item in fixed if several else [] if fixed is None else [fixed]:
@@ -76,12 +90,16 @@ class Form:
                 free, free_delay = free & (item != "orders"), free_delay and item != "delay"
             elif isinstance(item, numbers.Real) and np.isclose(orders, float(item)).any():
                 free = free & ~np.isclose(orders, float(item))
-            else:
+            elif not _hold_coefficients(item, held):
                 raise ValueError(
-                    "fixed may hold 'orders', 'delay' and single orders of the form "
-                    f"({', '.join(f'{x:g}' for x in np.unique(orders))}), not {shown(item)}"
+                    "fixed may hold 'orders', 'delay', 'gain', coefficients from 'num[0]' to "
+                    f"'num[{len(system.num) - 1}]' and from 'den[0]' to 'den[{len(den) - 1}]', and "
+                    f"single orders ({', '.join(f'{x:g}' for x in np.unique(orders))}), "
+                    f"not {shown(item)}"
                 )
-        return cls(example, free, free_delay)
+        num = np.where(held["num"], system.num / system.den[-1], np.nan)[::-1]
+        example = Shape(den, orders[: len(den)], orders[len(den) :], delay, num)
+        return cls(example, free, free_delay, ~held["den"][::-1])
 
     def variants(self) -> list["Form"]:
         """The forms to try on a record, plainest first, which no small step leads between.
@@ -93,8 +111,8 @@ class Form:
             forms.insert(
                 0, replace(self, free_orders=np.r_[self.free_orders[:-1], False], tied=True)
             )
-        if len(example.den) > 1:
-            flipped = example._replace(den=np.r_[1, -example.den[1:]])
+        if self.free_den.any():
+            flipped = example._replace(den=np.where(self.free_den, -example.den, example.den))
             forms.append(replace(forms[0], example=flipped))
         return forms
 
@@ -106,7 +124,8 @@ class Form:
     @property
     def unknowns(self) -> int:
         """How many numbers are fitted."""
-        return len(self.orders) - 1 + int(self.free_orders.sum()) + self.free_delay
+        free = np.r_[self.free_den, np.isnan(self.example.held_num), self.free_orders]
+        return int(free.sum()) + self.free_delay
 
     def example_in(self, unit: float) -> Shape:
         """The example with `unit` seconds as its unit of time."""
@@ -115,22 +134,23 @@ class Form:
     def vector(self, shape: Shape) -> Real:
         """The free numbers of `shape`."""
         orders = np.r_[shape.den_orders, shape.num_orders][self.free_orders]
-        return np.r_[np.log(abs(shape.den[1:])), orders, [shape.delay] * self.free_delay]
+        return np.r_[np.log(abs(shape.den[self.free_den])), orders, [shape.delay] * self.free_delay]
 
     def shape(self, vector: Real, like: Shape) -> Shape:
         """The shape with these free numbers, and the signs and fixed numbers of `like`."""
-        count = len(like.den)
+        count, searched = len(like.den), int(self.free_den.sum())
         orders = self.orders
-        orders[self.free_orders] = vector[count - 1 : len(vector) - self.free_delay]
+        orders[self.free_orders] = vector[searched : len(vector) - self.free_delay]
         if self.tied:
             orders[-1] = orders[:count].max()
-        den = np.sign(like.den) * np.exp(np.r_[0, vector[: count - 1]])
+        den = self.example.den * like.unit ** (orders[0] - orders[:count])
+        den[self.free_den] = np.sign(like.den[self.free_den]) * np.exp(vector[:searched])
         delay = float(vector[-1]) if self.free_delay else like.delay
-        return Shape(den, orders[:count], orders[count:], delay)
+        return Shape(den, orders[:count], orders[count:], delay, like.held_num, like.unit)
 
     def bounds(self, longest_delay: float) -> tuple[Real, Real]:
         """The lowest and the highest vector."""
-        counts = [len(self.example.den) - 1, int(self.free_orders.sum()), int(self.free_delay)]
+        counts = [int(self.free_den.sum()), int(self.free_orders.sum()), int(self.free_delay)]
         highest_order = max(self.orders.max() + 2, 2 * len(self.example.den))
         return (
             np.repeat([-_LARGEST_LOG, LOWEST_ORDER, 0], counts),
@@ -161,14 +181,29 @@ class Form:
                 corners.sort()
             logs = np.r_[0, -np.cumsum(corners * np.diff(orders[:count]))]
             den = np.sign(like.den) * np.exp(np.clip(logs, -_LARGEST_LOG, _LARGEST_LOG))
-            shapes.append(Shape(den, orders[:count], orders[count:], like.delay))
+            shape = like._replace(den=den, den_orders=orders[:count], num_orders=orders[count:])
+            shapes.append(
+                shape if self.free_den[1:].all() else self.shape(self.vector(shape), like)
+            )
         return shapes
+
+
+def _hold_coefficients(item: Any, held: dict[str, np.ndarray]) -> bool:
+    """Mark the coefficients that `item` names, if it names any."""
+    text = item.replace(" ", "").replace("gain", "num[-1]") if isinstance(item, str) else ""
+    if not (match := re.fullmatch(r"(num|den)(?:\[(-?[0-9])\])?", text)):
+        return False
+    mask = held[match[1]]
+    if match[2] and not -len(mask) <= int(match[2]) < len(mask):
+        return False
+    mask[int(match[2]) if match[2] else slice(None)] = True
+    return True
 
 
 def rescaled(shape: Shape, ratio: float) -> Shape:
     """The same shape in a unit of time that is `ratio` times shorter."""
     den = shape.den * ratio ** (shape.den_orders - shape.den_orders[0])
-    return shape._replace(den=den, delay=shape.delay * ratio)
+    return shape._replace(den=den, delay=shape.delay * ratio, unit=shape.unit / ratio)
 
 
 def _risen(rises: Real, example: Real) -> Real:

@@ -1,14 +1,19 @@
 """The model that best matches frequency-response data."""
 
 import itertools
+from typing import Any
 
+import control as ct
 import numpy as np
 from scipy.ndimage import median_filter
 
 from fotf_ext._support.arrays import Complex, Real
+from fotf_ext._support.checks import interval, shown
 from fotf_ext.identification.fractional.form import Form, Shape, rescaled
 from fotf_ext.identification.fractional.search import EXACT, Problem, Solution, descend, search
+from fotf_ext.systems import SampledSystem, fotf
 
+_FAINT = 0.01  # of a model's gain
 _SEARCHED = 400  # frequencies that the wide search sees
 _TRUSTED = 10.0  # a point counts in full once it is this far above the noise
 _OTHER_SIGNS = 3
@@ -83,7 +88,8 @@ def _searched(problem: FrequencyProblem, form: Form) -> Shape:
     patterns = itertools.product([1, -1], repeat=len(like.den) - 1)
     for flips in sorted(patterns, key=lambda flips: -abs(1 + sum(flips)))[: _OTHER_SIGNS + 1]:
         noise = np.mean(np.diff(best.residual) ** 2) / 2 + EXACT
-        if min(flips, default=1) < 0 and np.mean(best.residual**2) > 2 * noise:
+        flipped = (np.r_[1, flips] < 0)[form.free_den].any()
+        if flipped and np.mean(best.residual**2) > 2 * noise:
             other = search(problem, form, like._replace(den=like.den * np.r_[1, flips]), [])
             best = other if other.cost < best.cost / 3 else best
     return best.shape
@@ -95,3 +101,26 @@ def _scatter(values: Complex, size: Real) -> Real:
         return np.zeros(len(values))
     differences = np.pad(abs(np.diff(values, 4)) / np.sqrt(70), 2, mode="edge")
     return np.minimum(median_filter(differences, 11, mode="mirror"), 10 * size)
+
+
+def response_of_model(model: Any, band: Any) -> ct.FrequencyResponseData:
+    """The points that stand for a model: across `band`, or as far as a crossover could lie."""
+    system = SampledSystem(model) if model.isdtime(strict=True) else fotf(model)
+    if band is not None:
+        low, high = interval(band, "band")
+        if not 0 < low < high < (np.pi / system.dt * (1 + 1e-9) if system.dt else np.inf):
+            raise ValueError(
+                "band must be (low, high) in rad/s, above 0 and below any Nyquist frequency, "
+                f"not {shown(band)}"
+            )
+    else:
+        whole = system.frequency_response()
+        omega, gain, phase = whole.omega, whole.magnitude, np.unwrap(whole.phase)
+        # The grid starts two decades below the first corner.
+        largest = gain[omega >= min(30 * omega[0], omega[-1])].max()
+        useful = (np.maximum.accumulate(gain[::-1])[::-1] > _FAINT * largest) & (
+            phase > phase[0] - 1.25 * np.pi
+        )
+        low, high = 3 * omega[0], omega[useful].max(initial=0)
+        low = min(low, high / 100)
+    return system.frequency_response(np.geomspace(low, high, 200) * (1 - 1e-9))

@@ -129,7 +129,7 @@ def _starts(data: Experiment, spread: float, reach: float) -> dict[str, Record]:
     y = (data.y - (data.y.mean() if data.y0 is None else data.y0)) / spread
     starts = {
         f"at rest with the input at {u0:g}": Record(
-            (data.u - u0) / reach, y, data.dt, data.y0 is None, False
+            (data.u - u0) / reach, y, data.dt, data.y0 is None, False, spread / reach
         )
         for u0 in ([] if data.at_rest is False else levels)
     }
@@ -137,7 +137,7 @@ def _starts(data: Experiment, spread: float, reach: float) -> dict[str, Record]:
     shows_both = len(moves) and moves[-1] > len(data) / 20
     if data.at_rest is False or (shows_both and not (data.at_rest and data.u0 is not None)):
         u = (data.u - data.u[0]) / reach
-        starts["in an unknown state"] = Record(u, y - y.mean(), data.dt, True, True)
+        starts["in an unknown state"] = Record(u, y - y.mean(), data.dt, True, True, spread / reach)
     return starts
 
 

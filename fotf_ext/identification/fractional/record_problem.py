@@ -28,6 +28,7 @@ class Record:
     dt: float
     offset: bool
     transient: bool
+    gain_unit: float  # the unit of y over that of u
     hold: str = "zoh"
 
 
@@ -40,7 +41,7 @@ class RecordProblem(Problem):
     def __init__(self, record: Record, fineness: int = 1) -> None:
         count = len(record.u)
         self.record, self.unit, self.target = record, record.dt, record.y
-        self.band = 0.5 / count, 2.0
+        self.band, self.gain_unit = (0.5 / count, 2.0), record.gain_unit
         self.longest_delay = 0.8 * (count - int(np.argmax(record.u != 0)))
         # An input that keeps moving also moved in the dead time before the record.
         spreads = [part.std() for part in np.array_split(record.u, 4)]

@@ -32,6 +32,7 @@ class Problem(ABC):
     unit: float
     band: tuple[float, float]  # where corner frequencies are looked for
     longest_delay: float
+    gain_unit: float = 1.0  # the plant's gain for a linear coefficient of 1
     target: Real
 
     @abstractmethod
@@ -49,7 +50,13 @@ class Problem(ABC):
             sizes = np.zeros(1) if rows is None else np.linalg.norm(rows, axis=1) + 1e-300
         if rows is None or not np.isfinite(sizes).all():
             return Solution(shape, np.zeros(len(shape.num_orders)), 2 * self.target)
-        linear = np.linalg.lstsq(rows.T / sizes, self.target, rcond=1e-9)[0] / sizes
+        linear = np.full(len(rows), np.nan)
+        linear[: len(shape.held_num)] = shape.known_num / self.gain_unit
+        free = np.isnan(linear)
+        rest = self.target - linear[~free] @ rows[~free]
+        linear[free] = (
+            np.linalg.lstsq(rows[free].T / sizes[free], rest, rcond=1e-9)[0] / sizes[free]
+        )
         return Solution(shape, linear, self.target - linear @ rows)
 
 
@@ -65,7 +72,7 @@ def descend(problem: Problem, form: Form, start: Shape, steps: int = 60) -> Solu
     """The nearest minimum, or the best point after `steps` steps."""
     low, high = form.bounds(problem.longest_delay)
     if not len(low):
-        return problem.solve(start)
+        return problem.solve(form.shape(low, start))
     origin = np.clip(form.vector(start), low + _STEP, high - _STEP)
     # Moves from the start are searched, so that the first step's size does not depend on it.
     result = least_squares(

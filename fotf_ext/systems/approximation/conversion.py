@@ -50,8 +50,8 @@ def to_tf(ratio: Ratio, rule: Approximation | None, pade_order: int | None) -> c
                 f"python-control gets {fault} wrong with this model; use {remedy}"
             )
     else:
-        fault = "the fit"
-        for found, expected, note in _fits(ratio, rule, pade_order):
+        fault = "its response"
+        for found, expected, note in _fits(ratio, rule, pade_order, ranks=(0, 2, -1)):
             with np.errstate(all="ignore"):
                 model = _transfer_function(*found.polynomials())
             fault = expected.fault(model) or (
@@ -144,17 +144,19 @@ def fitted(ratio: Ratio, band: tuple[float, float]) -> Factored:
 
 
 def _fits(
-    ratio: Ratio, rule: Approximation | None, pade_order: int | None
+    ratio: Ratio, rule: Approximation | None, pade_order: int | None, ranks: tuple[int, ...] = (0,)
 ) -> Iterator[tuple[Factored, Expected, str]]:
-    """Fitted models from the most accurate down, each with a warning's text if it needs one."""
+    """Fitted models from the most accurate down, each with a warning's text if it needs one.
+
+    `ranks` picks among the models for one band: 0 is the most accurate, and −1 the least.
+    """
     order = pade_order or PADE_ORDER
     fit = RationalFit(with_pade(ratio.without_dead_time(), order))
     rational, corners = with_pade(ratio, order), corner_range(ratio)
     steps: dict[float, Real] = {}
     bands = [rule.band] if rule else [fit.band(*pair) for pair in MARGINS]
     fits = functools.cache(fit.models)
-    # The best model of each wide band, then smaller ones, and only then the narrow bands.
-    choices = [(band, k) for group in (bands[:3], bands[3:]) for k in (0, 2, -1) for band in group]
+    choices = [(band, k) for group in (bands[:3], bands[3:]) for k in ranks for band in group]
     notes = {band: "" if rule else _note_on_band(fit, band) for band in bands}
     for band, k in sorted(dict.fromkeys(choices), key=lambda choice: bool(notes[choice[0]])):
         if len(fits(band)) > abs(k):

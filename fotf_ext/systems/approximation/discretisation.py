@@ -19,7 +19,12 @@ from fotf_ext.systems.approximation.realisation import (
     split_delay,
 )
 from fotf_ext.systems.approximation.rules import MAX_APPROXIMATION_ORDER, Approximation, Oustaloup
-from fotf_ext.systems.frequency.asymptotes import at_origin, log_dominance
+from fotf_ext.systems.frequency.asymptotes import (
+    at_origin,
+    cancels_at_origin,
+    log_dominance,
+    series_at_origin,
+)
 from fotf_ext.systems.rational import blocks, statespace
 from fotf_ext.systems.rational.statespace import Matrices
 from fotf_ext.systems.rational.zpk import Factored
@@ -34,6 +39,7 @@ def suited_approximation(ratio: Ratio, dt: float = 0.0) -> Oustaloup:
     corners = np.array(corner_range(ratio))
     # Below the band s^α stops falling, so a low order needs a lower band to keep the DC gain.
     parts = [part for side in (ratio.num, ratio.den) for part in side.by_delay().values()]
+    parts += [series_at_origin(x) for x in (ratio.num, ratio.den) if cancels_at_origin(x)]
     settled = min(log_dominance(part, 1e-4)[0] for part in parts)
     slowest = min(corners.min(), 1 / dt) if dt else corners.min()
     low = math.exp(np.clip(settled, math.log(slowest / 1e8), math.log(slowest / 1e3)))

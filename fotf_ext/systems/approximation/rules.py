@@ -63,6 +63,16 @@ class Oustaloup(Approximation):
     band : (float, float)
         Lowest and highest frequency in rad/s. The phase is half lost at each edge, so leave
         two decades beyond the frequencies that matter.
+
+    References
+    ----------
+    Oustaloup, Levron, Mathieu and Nanot, "Frequency-band complex noninteger differentiator",
+    IEEE Transactions on Circuits and Systems I, 47(1), 2000.
+
+    Examples
+    --------
+    >>> fo.fotf("s^0.5").to_ss(fo.Oustaloup(order=2, band=(0.01, 100))).nstates
+    5
     """
 
     def _factors(self, alpha: float) -> Factors:
@@ -87,6 +97,16 @@ class RefinedOustaloup(Approximation):
         N, from 0 to 50. Each fractional power takes 2N + 3 poles.
     band : (float, float)
         Lowest and highest frequency in rad/s.
+
+    References
+    ----------
+    Xue, Zhao and Chen, "A modified approximation method of fractional order system", IEEE
+    International Conference on Mechatronics and Automation, 2006.
+
+    Examples
+    --------
+    >>> fo.fotf("s^0.5").to_ss(fo.RefinedOustaloup(order=2, band=(0.01, 100))).nstates
+    7
     """
 
     def _factors(self, alpha: float) -> Factors:
@@ -106,6 +126,16 @@ class Matsuda(Approximation):
         N, from 0 to 50. Each fractional power takes 2N + 1 poles, as many as `Oustaloup`.
     band : (float, float)
         The first and the last of the 4N + 3 real, logarithmically spaced points, in rad/s.
+
+    References
+    ----------
+    Matsuda and Fujii, "H-infinity optimized wave-absorbing control: analytical and experimental
+    results", Journal of Guidance, Control, and Dynamics, 16(6), 1993.
+
+    Examples
+    --------
+    >>> fo.fotf("s^0.5").to_ss(fo.Matsuda(order=2, band=(0.01, 100))).nstates
+    5
     """
 
     def _factors(self, alpha: float) -> Factors:
@@ -126,6 +156,16 @@ class ContinuedFraction(Approximation):
         N, from 0 to 50. Each fractional power takes 2N + 1 poles, as many as `Oustaloup`.
     band : (float, float)
         Frequencies in rad/s, of which only the geometric mean matters.
+
+    References
+    ----------
+    Vinagre, Podlubny, Hernandez and Feliu, "Some approximations of fractional order operators used
+    in control theory and applications", Fractional Calculus and Applied Analysis, 3(3), 2000.
+
+    Examples
+    --------
+    >>> fo.fotf("s^0.5").to_ss(fo.ContinuedFraction(order=2, band=(0.01, 100))).nstates
+    5
     """
 
     def _factors(self, alpha: float) -> Factors:

@@ -67,7 +67,7 @@ class Expected:
     def _closes(self, model: Any) -> bool:
         s = 1j * self._omega
         values = self.response(s)
-        if abs(1 + values).min() < 0.01:
+        if abs(1 + np.r_[values, self.response(1e6 * s[-1:])]).min() < 0.01:
             return True
         closed = ct.feedback(model)
         if self._is_stable_in_a_loop and not (closed.poles().real < 0).all():
@@ -122,7 +122,7 @@ class Expected:
         at_least = np.diff(abs(values[sizes > 1e-3]) > 1).sum()
         turns = len(phase_crossings(values[(sizes < 12) & (abs(np.angle(-values)) > 1e-3)]))
         agree = _agree(claimed[real], self.response(s[real]))
-        return agree and len(at_unity) >= at_least and np.count_nonzero(at_180) >= turns
+        return bool(agree and len(at_unity) >= at_least and np.count_nonzero(at_180) >= turns)
 
 
 def _agree(found: Complex, right: Complex) -> bool:

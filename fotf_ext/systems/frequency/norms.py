@@ -20,13 +20,14 @@ from fotf_ext.systems.time.delay_series import DelaySeries, quotient
 from fotf_ext.systems.time.quadrature import PiecewisePolynomial
 
 
-def peak_gain(grid: AdaptiveGrid, at_ends: float = 0.0) -> float:
-    """The largest magnitude, given the largest that the two asymptotes reach."""
+def peak_gain(grid: AdaptiveGrid, at_ends: float = 0.0) -> tuple[float, float]:
+    """The largest magnitude on the grid, and its frequency. Less than `at_ends` may be missed."""
     grid = grid.focused(grid.close_to(abs(grid.response(grid.seeds)).max()))
     omega, values = grid.sample_until(lambda found: grid.envelope > max(abs(found).max(), at_ends))
     sizes = np.maximum(abs(values), 0.9 * abs(values).max())
     peaks = local_extremes(lambda w: abs(grid.response(w)), omega, sizes)
-    return float(abs(np.r_[values, grid.response(peaks), at_ends]).max())
+    sizes = abs(np.r_[values, grid.response(peaks)])
+    return float(sizes.max()), float(np.r_[omega, peaks][sizes.argmax()])
 
 
 def gain_at_infinity(ratio: Ratio) -> float:
@@ -39,7 +40,7 @@ def gain_at_infinity(ratio: Ratio) -> float:
     if len(num) == 1 and len(den) <= 2:
         with np.errstate(divide="ignore"):
             return float(above[0] / abs(below[0] - below[1:].sum()))
-    return peak_gain(grid_for_ratio(Ratio.of(num, den).without_dead_time()))
+    return peak_gain(grid_for_ratio(Ratio.of(num, den).without_dead_time()))[0]
 
 
 def first_drop(grid: AdaptiveGrid, level: float) -> float:

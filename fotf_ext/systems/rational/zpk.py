@@ -12,6 +12,8 @@ from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.systems.rational import blocks, statespace
 from fotf_ext.systems.rational.statespace import Matrices
 
+SAME_ROOT = 1e-7  # relative; rounding splits a double root by about 1e-8
+
 
 class Factored(NamedTuple):
     """gain·Π(x − zeros)/Π(x − poles), where x is s, or z − 1 for a discrete system."""
@@ -39,6 +41,20 @@ class Factored(NamedTuple):
     def times(self, other: "Factored") -> "Factored":
         zeros, poles = np.r_[self.zeros, other.zeros], np.r_[self.poles, other.poles]
         return Factored(zeros, poles, self.gain * other.gain)
+
+    def cancelled(self, tolerance: float, floor: float = 0.0) -> "Factored":
+        """Without each zero and pole that lie within `tolerance` of their size, plus `floor`."""
+        gaps = abs(self.zeros[:, None] - self.poles)
+        close = gaps <= tolerance * abs(self.poles) + floor
+        rows, columns = linear_sum_assignment(np.where(close, gaps, 1 + gaps.sum()))
+        if not (shared := close[rows, columns]).any():
+            return self
+        zeros, poles = np.delete(self.zeros, rows[shared]), np.delete(self.poles, columns[shared])
+        # One root of a double pair may be left, with the imaginary part that rounding gave it.
+        zeros, poles = (
+            np.where(abs(x.imag) > tolerance * abs(x), x, x.real) for x in (zeros, poles)
+        )
+        return Factored(zeros, poles, self.gain)
 
     def matched(self, x: complex, value: complex) -> "Factored":
         """The same zeros and poles, with the gain that gives `value` at `x`."""

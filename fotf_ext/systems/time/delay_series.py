@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import erfc
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.systems.frequency.argument_principle import LoopGain, rounding_error
@@ -16,7 +17,9 @@ from fotf_ext.systems.frequency.asymptotes import at_infinity
 from fotf_ext.systems.symbolic.ratio import Ratio
 from fotf_ext.systems.symbolic.terms import Terms, add_exponents
 
-MAX_SERIES_TERMS = 2000
+MAX_SERIES_TERMS = 3000
+LONG_SERIES = 30  # terms
+FADE_WIDTH = 3.0  # radians of the longest delay's phase
 MAX_RADIANS = 40_000  # of the longest delay's phase, below the frequency where the series starts
 FAINTEST = 1e-10
 SILENT = 100.0  # a term damped by e to this power leaves no trace
@@ -43,10 +46,14 @@ class _Term:
 
 
 class DelaySeries:
-    """The terms that matter on the line Re s = sigma, above the frequency `start`."""
+    """The terms that matter on the line Re s = sigma, above the frequency `start`.
 
-    def __init__(self, ratio: Ratio, sigma: float, lowest: float) -> None:
-        self.sigma, self.start = sigma, 0.0
+    A long series that serves times up to `until` takes over gradually, across 12·`fade` rad/s.
+    Each term then acts only near its own delay, so the later ones are left out.
+    """
+
+    def __init__(self, ratio: Ratio, sigma: float, lowest: float, until: float = math.inf) -> None:
+        self.sigma, self.start, self.fade, self.until = sigma, 0.0, 0.0, until
         self.prompt, *self.delayed = ratio.den.by_delay().values()
         self.tops = [at_infinity(part) for part in (self.prompt, *self.delayed)]
         self.loop_delays = np.unique(ratio.den.delays)[1:]
@@ -64,10 +71,16 @@ class DelaySeries:
         longest = self.loop_delays[self.sigma * self.loop_delays < SILENT].max(initial=0)
         radians = np.exp(np.minimum(gain.log_omega, 200)) * longest
         rounds = math.log(FAINTEST) / np.log(np.clip(gain.ceiling, 1e-20, 1 - 1e-9))
+        rounds = np.minimum(
+            rounds,
+            np.where(gain.ceiling < 1, self.until / self.loop_delays[0] + 2 * LONG_SERIES, np.inf),
+        )
         cost = np.where(radians < MAX_RADIANS, radians / 6 + rounds ** len(self.delayed), np.inf)
         best = int(np.argmin(cost))
-        if rounds[best] > MAX_SERIES_TERMS or np.isinf(cost[best]):
+        if np.isinf(cost[best]):
             raise ValueError(_TOO_MANY)
+        if rounds[best] > LONG_SERIES and self.until < math.inf:
+            self.fade = FADE_WIDTH / longest
         return math.exp(gain.log_omega[best]), gain.ceilings[:, best]
 
     def _expand(self, sources: dict[float, Terms], ceilings: Real) -> list[_Term]:
@@ -79,7 +92,7 @@ class DelaySeries:
             delay = heapq.heappop(queue)
             source, parents = sources.get(delay), waiting.pop(delay)
             bound: float = (source is not None) + sum(ceilings[j] * bounds[k] for j, k in parents)
-            if bound < FAINTEST:
+            if bound < FAINTEST or (self.fade and delay > self.until + 12 / self.fade):
                 continue
             if len(series) == MAX_SERIES_TERMS:
                 raise ValueError(_TOO_MANY)
@@ -102,6 +115,10 @@ class DelaySeries:
         order = max(own for _, own in tops)
         coefficient = sum(value for value, own in tops if own > order - 1e-12)
         return coefficient / self.tops[0][0], order - self.tops[0][1]
+
+    def share(self, omega: Real) -> Real:
+        """The series' part of the response above `start`: a step, or a gradual rise."""
+        return erfc(6 - (omega - self.start) / self.fade) / 2 if self.fade else np.ones_like(omega)
 
     def __call__(self, log_s: Complex, power: float = 0) -> tuple[Complex, Real]:
         """Each term times e^(−sigma·delay)/s^power along a new first axis, and their error."""

@@ -61,6 +61,16 @@ class Inverse:
         self._require_signal(times, total, scale)
         return total
 
+    def jumps(self, least: float) -> Real:
+        """The times, among those served so far, at which the response jumps by over `least`."""
+        found = {
+            start + delay
+            for (start, _), line in self.lines.items()
+            for k, delay in enumerate(line.series.delays)
+            if abs(line.jump(k)) > least
+        }
+        return np.array(sorted(found))
+
     def _require_signal(self, times: Real, values: Real, scale: Real) -> None:
         """Rounding error grows with the fastest pole, even where a zero hides that pole."""
         if not self.growth or self.growth * (times[-1] - min(self.sources, default=0)) < 18:
@@ -89,17 +99,21 @@ class _Line:
     def __init__(self, ratio: Ratio, power: int, longest: float, growth: float) -> None:
         clearance = 2 / longest
         self.sigma, self.power = growth + clearance, power
-        self.series = DelaySeries(ratio, self.sigma, clearance)
+        self.series = series = DelaySeries(ratio, self.sigma, clearance, longest)
 
         def whole(omega: Real) -> tuple[Complex, Real]:
             values, error = quotient(ratio.num, ratio.den, np.log(self.sigma + 1j * omega), power)
+            if series.fade:
+                error = error + 1e-15 * abs(values)
+                values = values * (1 - series.share(omega))
             return values[None], error
 
         def by_term(omega: Real) -> tuple[Complex, Real]:
-            return self.series(np.log(self.sigma + 1j * omega), power)
+            values, error = series(np.log(self.sigma + 1j * omega), power)
+            return values * series.share(omega) if series.fade else values, error
 
-        start = self.series.start
-        octaves = max(57, math.log2(1 + start / clearance) + 4)
+        start, stop = series.start, series.start + 12 * series.fade
+        octaves = max(57, math.log2(1 + stop / clearance) + 4)
         edges = np.r_[0.0, clearance * 2.0 ** np.arange(-1, octaves)]
         self.high = PiecewisePolynomial(
             by_term, np.r_[start, edges[edges > 1.2 * start]], clearance / 4
@@ -107,9 +121,22 @@ class _Line:
         self.low = None
         if start:
             self.low = PiecewisePolynomial(
-                whole, np.r_[edges[1.2 * edges < start], start], clearance / 4
+                whole, np.r_[edges[1.2 * edges < stop], stop], clearance / 4
             )
         self.size = float(abs(whole(edges[:8])[0][0]) @ np.diff(edges[:9]))
+        self.before, self.after = (
+            (12 / series.fade, self._memory(longest)) if series.fade else (math.inf,) * 2
+        )
+
+    def _memory(self, longest: float) -> float:
+        """How long after its delay a term of a series that fades in is still felt."""
+        lags = (
+            12 / self.series.fade * 1.3 ** np.arange(math.log(2 + longest * self.series.fade, 1.3))
+        )
+        terms = np.unique(np.geomspace(1, len(self.series.terms), 30).astype(int) - 1)
+        k, times = np.repeat(terms, len(lags)), np.tile(lags, len(terms))
+        felt = abs(self.high.fourier(k, times, open_ended=True)) > 1e-12 * self.size
+        return float(max(1.3 * times[felt].max(initial=0), lags[0]))
 
     def __call__(self, times: Real, span: float) -> Real:
         def mean_slope(t: Real) -> Real:
@@ -127,18 +154,30 @@ class _Line:
         """y(t)·e^(−σt)."""
         if not len(times):
             return np.zeros(0)
-        since = times - self.series.delays[:, None]
+        delays = self.series.delays
+        first = np.searchsorted(delays, times - self.after)
+        counts = np.searchsorted(delays, times + self.before) - first
+        if counts.sum() > 2**20 and len(times) > 1:
+            return np.concatenate([self._damped(half) for half in np.array_split(times, 2)])
+        i = np.repeat(np.arange(len(times)), counts)
+        k = np.arange(len(i)) + (first + counts - np.cumsum(counts))[i]
+        since = times[i] - delays[k]
         # At a term's own instant, take its limit from the left and add its jump.
-        arriving = abs(since) <= SAME_TIME * times
-        total = self.high.fourier(np.where(arriving, -SAME_TIME * times, since), open_ended=True)
+        arriving = abs(since) <= SAME_TIME * times[i]
+        since[arriving] = -SAME_TIME * times[i[arriving]]
+        parts = self.high.fourier(k, since, open_ended=True).real
+        total = np.bincount(i, parts, len(times)) + 0.0
         if self.low:
-            total += self.low.fourier(times[None], open_ended=False)
-        damped = total.real / np.pi
-        for k, i in zip(*np.nonzero(arriving), strict=True):
-            term = self.series.terms[k]
-            if abs(term.order - self.power + 1) < 1e-12:
-                damped[i] += term.coefficient * math.exp(-self.sigma * times[i])
+            total += self.low.fourier(np.zeros(len(times), int), times, open_ended=False).real
+        damped = total / np.pi
+        for term, at in zip(k[arriving], i[arriving], strict=True):
+            damped[at] += self.jump(term) * math.exp(-self.sigma * times[at])
         return damped
+
+    def jump(self, index: int) -> float:
+        """The jump of the response at the delay of one term of the series."""
+        term = self.series.terms[index]
+        return term.coefficient if abs(term.order - self.power + 1) < 1e-12 else 0.0
 
 
 def _interpolated(

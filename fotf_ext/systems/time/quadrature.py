@@ -52,35 +52,33 @@ class PiecewisePolynomial:
         """Each function's integral over each piece."""
         return self.values @ WEIGHTS * self.halves
 
-    def fourier(self, times: Real, open_ended: bool) -> Complex:
-        """Σ_k ∫ f_k(ω)·exp(jω·times[k, i]) dω for each i, up to infinity if `open_ended`.
+    def fourier(self, k: Real, times: Real, open_ended: bool) -> Complex:
+        """∫ f_k(ω)·exp(jωt) dω for each pair of k and t, up to infinity if `open_ended`.
 
         Where the exponential turns many times within a piece, integration by parts leaves only
         terms at the piece's ends, and those of neighbours cancel. So the cost of a time does not
         grow with the number of oscillations.
         """
-        chunk = max(1, 2**17 // (len(times) * len(self.halves)))
-        if times.shape[1] > chunk:
-            starts = range(0, times.shape[1], chunk)
-            return np.concatenate(
-                [self.fourier(times[:, i : i + chunk], open_ended) for i in starts]
-            )
-        fast = np.zeros((*times.shape, len(self.halves) + 2), bool)
-        fast[..., 1:-1] = abs(times[..., None]) * self.halves >= FAST
-        fast[..., -1] = open_ended
-        inner, total = fast[..., 1:-1], np.zeros(times.shape[1], complex)
+        chunk = max(1, 2**17 // len(self.halves))
+        if len(times) > chunk:
+            parts = (slice(i, i + chunk) for i in range(0, len(times), chunk))
+            return np.concatenate([self.fourier(k[i], times[i], open_ended) for i in parts])
+        fast = np.zeros((len(times), len(self.halves) + 2), bool)
+        fast[:, 1:-1] = abs(times[:, None]) * self.halves >= FAST
+        fast[:, -1] = open_ended
+        inner, total = fast[:, 1:-1], np.zeros(len(times), complex)
 
-        k, i, piece = np.nonzero(~inner)
-        t, half = times[k, i], self.halves[piece]
+        i, piece = np.nonzero(~inner)
+        t, half = times[i], self.halves[piece]
         waves = np.exp(1j * (t * half)[:, None] * NODES[16:])
-        values = self.values[k, piece]
+        values = self.values[k[i], piece]
         sums = (values[:, 16:] * waves + values[:, 15::-1] * waves.conj()) @ WEIGHTS[16:]
         np.add.at(total, i, sums * half * np.exp(1j * t * self.middles[piece]))
 
-        for side, neighbour in enumerate([fast[..., :-2], fast[..., 2:]]):
-            k, i, piece = np.nonzero(inner & ~neighbour)
-            t = times[k, i]
-            derivatives = (self.values[k, piece] @ _TO_LEGENDRE[:, :DEGREE]) @ _AT_ENDS[side]
+        for side, neighbour in enumerate([fast[:, :-2], fast[:, 2:]]):
+            i, piece = np.nonzero(inner & ~neighbour)
+            t = times[i]
+            derivatives = (self.values[k[i], piece] @ _TO_LEGENDRE[:, :DEGREE]) @ _AT_ENDS[side]
             factor, series = 1j / (t * self.halves[piece]), np.zeros(len(t), complex)
             for derivative in derivatives.T[::-1]:
                 series = series * factor + derivative

@@ -79,8 +79,11 @@ class _Trace:
                 raise EndlessError(f"the response has not settled by {end:.0e} s; give timepts")
             self.times = np.union1d(self.times, log_grid(end, 10 * end))
             end *= 10
+        tolerance = min(1e-3, threshold / 10)
+        jumps = self.inverse.jumps(tolerance * self.size / 4)
+        self.times = np.union1d(self.times, np.outer(jumps[jumps < end], [1 - 1e-11, 1]))
         self.values = self(self.times)
-        self._refine(min(1e-3, threshold / 10), most)
+        self._refine(tolerance, most)
 
     def __call__(self, times: Real) -> Real:
         rank = np.argsort(times)

@@ -1,0 +1,37 @@
+"""All of python-control, with functions that also take fractional and sampled systems.
+
+Results are exact where an exact method exists. `ss` and `tf` give the approximations, and a
+function that has no meaning for these systems says what to call. python-control is not changed.
+
+Examples
+--------
+>>> from fotf_ext import control as ct
+>>> loop = fo.fotf("1/s^1.5")
+>>> round(ct.step_info(ct.feedback(loop))["Overshoot"], 1)
+30.0
+"""
+
+from importlib import import_module as _import_module
+from importlib.util import find_spec as _find_spec
+from typing import Any as _Any
+
+import control as _control
+from control import *  # noqa: F403
+
+from fotf_ext.systems.dispatch import EXTENDED as _EXTENDED
+
+# By identity, so that aliases such as `bode` and `pzmap` follow.
+globals().update(
+    (name, _EXTENDED[value])
+    for name, value in vars(_control).items()
+    if any(value is original for original in _EXTENDED)
+)
+
+
+def __getattr__(name: str) -> _Any:
+    """`__version__`, and the modules that python-control loads on demand, such as `flatsys`."""
+    if name == "__version__":
+        return _control.__version__
+    if not name.startswith("_") and _find_spec(f"control.{name}"):
+        return _import_module(f"control.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

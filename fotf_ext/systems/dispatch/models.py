@@ -1,0 +1,108 @@
+"""Connections and conversions, and the refusals of what needs a finite state."""
+
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from fotf_ext.systems.checks import warn_of_approximation
+from fotf_ext.systems.continuous import Continuous
+from fotf_ext.systems.dispatch.registry import Function, extends, is_ours
+from fotf_ext.systems.sampled import SampledSystem
+
+
+def _is_general(system: Any) -> bool:
+    """Whether a system is nonlinear or has several channels, so that only states can join it."""
+    is_system = isinstance(system, ct.InputOutputSystem)
+    return is_system and not (isinstance(system, ct.LTI) and system.issiso())
+
+
+def _with_states(system: Any) -> Any:
+    """A state space in place of one of our systems, with a warning where it is not exact."""
+    if not is_ours(system):
+        return system
+    if isinstance(system, Continuous):
+        warn_of_approximation(
+            "a fractional system has no finite state, so an approximation is connected in its "
+            "place; write ct.ss(sys) to ask for that"
+        )
+    return system.to_ss(name=system.name)
+
+
+@extends(ct.feedback)
+def _feedback(original: Function, sys1: Any, sys2: Any = 1, sign: float = -1, **names: Any) -> Any:
+    if _is_general(sys1) or _is_general(sys2):
+        return original(_with_states(sys1), _with_states(sys2), sign, **names)
+    if isinstance(sys1, ct.FrequencyResponseData):
+        return original(sys1, ct.frd(sys2, sys1.omega), sign, **names)
+    return (sys1 if is_ours(sys1) else sys2**0 * sys1).feedback(sys2, sign, **names)
+
+
+@extends(ct.series, ct.parallel, ct.append)
+def _joined(original: Function, *systems: Any, **names: Any) -> Any:
+    if original is ct.append or any(map(_is_general, systems)):
+        systems = tuple(map(_with_states, systems))
+    return original(*systems, **names)
+
+
+@extends(ct.interconnect)
+def _interconnect(original: Function, syslist: Any, *args: Any, **kwargs: Any) -> Any:
+    blocks = [_with_states(x) if isinstance(x, Continuous) else x for x in syslist]
+    return original(blocks, *args, **kwargs)
+
+
+@extends(ct.ss, ct.tf2ss, ct.tf2io)
+def _ss(original: Function, sys: Any, *args: Any, **kwargs: Any) -> Any:
+    return sys.to_ss(*args, **kwargs)
+
+
+@extends(ct.tf, ct.ss2tf)
+def _tf(original: Function, sys: Any, *args: Any, **kwargs: Any) -> Any:
+    return sys.to_tf(*args, **kwargs)
+
+
+@extends(ct.ssdata, ct.tfdata)
+def _data(original: Function, sys: Any) -> Any:
+    return original(sys.to_ss() if original is ct.ssdata else sys.to_tf())
+
+
+@extends(ct.minimal_realization)
+def _minreal(original: Function, sys: Any, tol: float | None = None, verbose: bool = True) -> Any:
+    return sys.minreal(tol)
+
+
+@extends(ct.balanced_reduction)
+def _balred(
+    original: Function, sys: Any, orders: Any, method: Any = None, alpha: Any = None
+) -> Any:
+    if method is not None or alpha is not None:
+        return original(sys.to_ss(), orders, method or "truncate", alpha)
+    return [sys.reduce(order) for order in orders] if np.ndim(orders) else sys.reduce(orders)
+
+
+@extends(ct.sample_system, when=lambda value: isinstance(value, SampledSystem))
+def _sample_again(original: Function, *args: Any, **kwargs: Any) -> Any:
+    raise ValueError(
+        "the system is sampled already; sample the continuous system, or use design.resample(dt)"
+    )
+
+
+@extends(
+    *(ct.augw, ct.canonical_form, ct.combine_tf, ct.connect, ct.create_estimator_iosystem),
+    *(ct.dlqe, ct.dlqr, ct.get_input_ff_index, ct.get_output_fb_index, ct.gram, ct.h2syn),
+    *(ct.hankel_singular_values, ct.hinfsyn, ct.ispassive, ct.lqe, ct.lqr, ct.mixsyn),
+    *(ct.modal_form, ct.model_reduction, ct.observable_form, ct.reachable_form, ct.sisotool),
+    *(ct.rootlocus_pid_designer, ct.similarity_transform, ct.solve_passivity_LMI, ct.split_tf),
+    ct.ss2io,
+)
+def _needs_matrices(original: Function, *args: Any, **kwargs: Any) -> Any:
+    raise ValueError(
+        f"{original.__name__} works on matrices or polynomials, which this system does not have; "
+        "give it ct.ss(sys) or ct.tf(sys)"
+    )
+
+
+extends(
+    *(ct.create_statefbk_iosystem, ct.find_operating_point, ct.linearize, ct.phase_plane_plot),
+    when=lambda value: isinstance(value, Continuous),
+)(_needs_matrices)

@@ -1,0 +1,101 @@
+"""Time responses of our systems, of lists, and of block diagrams with a stiff approximation."""
+
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from fotf_ext.systems.continuous import Continuous
+from fotf_ext.systems.dispatch.registry import Function, as_list, by_name, extends, is_ours, like
+from fotf_ext.systems.python_control import spelled_out
+
+STIFF = 1e4  # a block's fastest pole over its slowest
+
+
+def _is_stiff(system: Any) -> bool:
+    """Whether `system` is continuous, with poles as far apart as an approximation's are."""
+    if isinstance(system, ct.StateSpace):
+        sizes = abs(system.poles()) if system.isctime() else np.zeros(0)
+        return bool(sizes.max(initial=0) > STIFF * sizes[sizes > 0].min(initial=np.inf))
+    return isinstance(system, ct.InterconnectedSystem) and any(map(_is_stiff, system.syslist))
+
+
+def _is_stiff_diagram(system: Any) -> bool:
+    return not isinstance(system, ct.StateSpace) and _is_stiff(system)
+
+
+def _ours_or_stiff(value: Any) -> bool:
+    return is_ours(value) or _is_stiff_diagram(value)
+
+
+def _call(original: Function, args: Any, kwargs: Any) -> tuple[Any, dict[str, Any]]:
+    systems, options = by_name(original, args, kwargs)
+    return systems, {key: value for key, value in spelled_out(options).items() if value is not None}
+
+
+@extends(ct.step_response, ct.impulse_response, when=_ours_or_stiff)
+def _transient(original: Function, *args: Any, **kwargs: Any) -> Any:
+    systems, options = _call(original, args, kwargs)
+    if _is_stiff_diagram(systems):
+        is_step = original is ct.step_response and systems.ninputs == 1
+        if is_step and np.ndim(options.get("timepts", 0)) and len(options) == 1:
+            return _simulated(systems, options | {"inputs": 1.0})
+        return original(*args, **kwargs)
+
+    def response(system: Any) -> Any:
+        if is_ours(system):
+            return getattr(system, original.__name__)(**options)
+        return original(system, **options)
+
+    if len(as_list(systems)) > 1 and "timepts" not in options:
+        options["timepts"] = max(response(system).time[-1] for system in systems)
+    return like(systems, [response(x) for x in as_list(systems)], ct.TimeResponseList)
+
+
+@extends(ct.forced_response, ct.input_output_response, when=_ours_or_stiff)
+def _forced(original: Function, *args: Any, **kwargs: Any) -> Any:
+    systems, options = _call(original, args, kwargs)
+
+    def response(system: Any) -> Any:
+        if isinstance(system, Continuous):
+            own = {key: value for key, value in options.items() if "solve_ivp" not in key}
+            return system.forced_response(**own)
+        if _is_stiff_diagram(system):
+            return _simulated(system, {k: v for k, v in options.items() if k != "interpolate"})
+        if is_ours(system) and "timepts" not in options:
+            return original(
+                system, system.dt * np.arange(np.size(options.get("inputs", 0))), **options
+            )
+        return original(system, **options)
+
+    return like(systems, [response(x) for x in as_list(systems)], ct.TimeResponseList)
+
+
+def _simulated(diagram: Any, options: dict[str, Any]) -> Any:
+    """With a solver for stiff equations, unless one is named: the default would run for hours."""
+    solver = dict(options.pop("solve_ivp_kwargs", {}))
+    if "solve_ivp_method" not in options and "method" not in solver and "timepts" in options:
+        # Its steps grow so long that they could pass over a short pulse of the input.
+        step = np.diff(options["timepts"]).max(initial=0) or np.inf
+        solver = {"method": "LSODA", "rtol": 1e-6, "atol": 1e-10, "max_step": step} | solver
+    return ct.input_output_response(diagram, **options, solve_ivp_kwargs=solver)
+
+
+@extends(ct.initial_response)
+def _initial(original: Function, *args: Any, **kwargs: Any) -> Any:
+    systems, options = _call(original, args, kwargs)
+    if any(isinstance(system, Continuous) for system in as_list(systems)):
+        raise ValueError(
+            "a fractional system remembers its whole past, so no initial state describes it; "
+            "simulate the past input too with forced_response, or use ct.ss(sys)"
+        )
+    first = next(filter(is_ours, as_list(systems)))
+    return original(systems, first._times(options.pop("timepts", None)), **options)
+
+
+@extends(ct.step_info)
+def _step_info(original: Function, *args: Any, **kwargs: Any) -> Any:
+    systems, options = _call(original, args, kwargs)
+    if isinstance(systems, list | tuple):
+        raise ValueError("step_info takes one system; call it for each system of the list")
+    return systems.step_info(**options)
