@@ -27,7 +27,9 @@ def random_system(seed):
         lambda: 1 / (size() * x ** order(1.1, 2.4) + size(0.5) * x ** order(0.3, 1) + 1),
         lambda: 1 / ((x ** order(0.4, 1.7) + 1) * ((x / size(1.5)) ** order(0.4, 1.7) + 1)),
         lambda: 1 / (x ** order(0.4, 1.3) * (x * size() + 1)),
-        lambda: (rng.choice([-1, 1]) * size() * x ** order(0.2, 0.9) + 1) / (x ** order(1, 1.9) + 1),
+        lambda: (
+            (rng.choice([-1, 1]) * size() * x ** order(0.2, 0.9) + 1) / (x ** order(1, 1.9) + 1)
+        ),
         lambda: 1 / ((x**2 + size() / 10 * x + 1) * ((x * size()) ** order(0.3, 1) + 1)),
         lambda: 1 / (sum(size(0.5) * x ** order(k - 0.7, k) for k in (1, 2, 3)) + 1),
     ][rng.integers(7)]() * size(0.7)
@@ -80,7 +82,11 @@ def wrong_answers(system, scale, model):
         turn -= np.log(system(1j * np.nan_to_num([crossover, at_180], nan=1)))
         if abs(np.sin(turn[1].imag)) < 0.01:
             at_180 = 0
-        if abs(turn[0].real) > 0.01 and scale / 100 < crossover < top and not abs(found[1] - phase) < 1.5:
+        if (
+            abs(turn[0].real) > 0.01
+            and scale / 100 < crossover < top
+            and not abs(found[1] - phase) < 1.5
+        ):
             return False
         return not (scale / 100 < at_180 < top and 1e-3 < gain < 1e3) or near(found[0], gain, 0.03)
 
