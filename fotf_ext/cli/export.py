@@ -60,9 +60,8 @@ def _export(args: argparse.Namespace) -> int:
     print(f"Call {called.format(args.name)} every {design.dt:g} s. At rest it gives {u0:g}.")
     if design._feedforward is not None:
         y0 = design.y0 if args.y0 is None else args.y0
-        print(
-            f"It starts at rest at y = {y0:g}. If the plant is elsewhere, {start.format(args.name)}."
-        )
+        remedy = start.format(args.name)
+        print(f"It starts at rest at y = {y0:g}. If the plant is elsewhere, {remedy}.")
     if args.limits is None:
         print("The output has no limits, and so no anti-windup; --limits LOW HIGH sets them.")
     return 0
