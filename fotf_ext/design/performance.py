@@ -13,8 +13,10 @@ from fotf_ext.systems import encirclements
 
 # Shares of the step within which a response has settled, and of the peak for a load's error.
 SETTLED, RECOVERED = 0.02, 0.05
-# Trial controllers: the integral's corner and the derivative's time, in units of the crossover.
-_CORNERS, _LEADS, _FILTER = (0.04, 0.12, 0.25, 0.5, 1, 2, 5, 20), (0.0, 0.3, 0.8, 2.5), 8
+# Trial controllers: the integral's corner, and the derivative's time with its filter's. The unit is
+# the crossover.
+_CORNERS = (0.04, 0.12, 0.25, 0.5, 1, 2, 5, 20)
+_LEADS = np.array([(0, 0), (0.3, 0.04), (0.8, 0.1), (2.5, 0.3), (0.5, 0.5), (0.8, 0.3)])
 
 
 class StepFigures(NamedTuple):
@@ -84,11 +86,12 @@ def rise_and_settling(time: Real, step: Real) -> tuple[float, float]:
 
 def trial_pids(plant: Response, crossovers: Real, derivative: bool) -> dict[str, Real]:
     """PID controllers of several shapes, each with a loop gain of 1 at its ``crossover``."""
-    axes = np.meshgrid(crossovers, _CORNERS, _LEADS if derivative else [0.0])
-    omega, corner, lead = (axis.ravel() for axis in axes)
-    shape = 1 - 1j * corner + 1j * lead / (1 + 1j * lead / _FILTER)
+    axes = np.meshgrid(crossovers, _CORNERS, np.arange(len(_LEADS) if derivative else 1))
+    omega, corner, index = (axis.ravel() for axis in axes)
+    lead, lag = _LEADS[index].T
+    shape = 1 - 1j * corner + 1j * lead / (1 + 1j * lag)
     kp = plant.sign / abs(shape * plant(1j * omega))
-    tau = np.maximum(lead / omega / _FILTER, plant.dt)
+    tau = np.maximum(lag / omega, plant.dt)
     gains = {"kp": kp, "ki": kp * corner * omega, "kd": kp * lead / omega}
     return {**gains, "tau": tau, "crossover": omega}
 

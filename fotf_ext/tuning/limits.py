@@ -22,7 +22,7 @@ _LOWEST = {"max_sensitivity": 1, "max_effort": 0, "max_noise_gain": 0}
 # A coarse sensor that rests between two steps moves more than its noise suggests.
 _JITTER_RESERVE = 0.95
 # The distance from −1 that every loop within the range of gains must keep.
-_LEAST_DISTANCE = 0.1
+_LEAST_DISTANCE = 0.05
 
 
 @dataclass(frozen=True)

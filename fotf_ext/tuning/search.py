@@ -65,8 +65,6 @@ def explore(
 
 def descend(coarse: Coarse, guesses: Real, most: int) -> Outcome:
     """The lowest minimum that the `most` best guesses lead to, with no swarm."""
-    if not len(guesses):
-        guesses = np.random.default_rng(0).random((12 * guesses.shape[1], guesses.shape[1]))
     starts = spread_out(guesses, coarse(guesses)[1], most)
     points, costs = _descend(coarse, starts, lambda costs: costs)
     return Outcome(points[costs.argmin()], float(costs.min()))

@@ -66,6 +66,8 @@ class Space:
     def bound_warnings(self, point: Real) -> Iterator[str]:
         params = self.params(point)
         for name in self.on_bounds(point):
+            if name in ORDER_OF_GAIN.values() and params[name] == 1:
+                continue  # an ordinary integral or derivative is no accident of the bounds
             remedy = "Widen its range with bounds=, or fix it there if that is what you want."
             if params[name] == 0 and name in self.structure.gains:
                 remedy = "That term does not help: drop it, or allow the other sign with bounds=."
@@ -82,14 +84,15 @@ class Space:
 
     def _range(self, name: str, batch: Batch) -> tuple[Any, Any, Any]:
         """Lowest value, highest value, and where the scale turns from even to logarithmic."""
-        if name == self._filter:  # its time constant, from half a sample to beyond the crossover's
+        if name == self._filter:  # its time constant, from next to none to beyond the crossover's
             order = np.maximum(batch.get("mu", 1.0), 0.05)
-            lowest = (self._dt / 2) ** order
+            lowest = max(self._dt / 2, 1e-3 / self._crossover) ** order
             return lowest, max(3 / self._crossover, self._dt) ** order, lowest / 10
         if name not in self.structure.gains:
             low, high = self.bounds[name]
-            wide = low > 0 and high > 100 * low and not isinstance(self.structure, Pid)
-            return low, high, low if wide else 10 * max(abs(low), abs(high))
+            small, large = sorted(map(abs, (low, high)))
+            wide = low * high >= 0 and large > 30 * small and not isinstance(self.structure, Pid)
+            return low, high, (small or large / 50) if wide else 10 * large
         unit = 1 / (abs(self._plant_gain) * self._size_of_term(name, batch))
         if name not in self.bounds:
             farthest = np.sign(self._plant_gain) * _MOST * unit

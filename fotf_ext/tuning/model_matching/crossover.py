@@ -19,13 +19,17 @@ from fotf_ext.plant.plant import Plant
 from fotf_ext.tuning.assessment import MOST_RELATIVE_ERROR, SHORTEST_SPAN
 from fotf_ext.tuning.model_matching.parseval import ParsevalLoss
 from fotf_ext.tuning.model_matching.problem import MatchingProblem
-from fotf_ext.tuning.model_matching.specification import CROSSOVER_TOLERANCE, PHASE_TOLERANCE
+from fotf_ext.tuning.model_matching.specification import (
+    CROSSOVER_TOLERANCE,
+    PHASE_TOLERANCE,
+    highest_peak,
+)
 from fotf_ext.tuning.search import descend
 
 # Radians of the crossover in one sample: about 20 samples a period.
 _FASTEST = 0.3
 _STRIDE, _BISECTIONS = 1.6, 3
-_PEAK_SENSITIVITY, _LEAST_PHASE_MARGIN = 2.0, 50.0
+_LEAST_PHASE_MARGIN = 50.0
 # The loop must be stable over these gains at least, and its overshoot vary by so many points.
 _DRIFT, _SPREAD = (0.5, 1.5), 12.0
 # How much slower a loop may be made, for the sake of following the reference model closely.
@@ -128,7 +132,7 @@ class _Search:
 
     def examine(self, crossover: float, start: dict[str, float] | None = None) -> _Trial:
         self._report()
-        tried = [omega for omega, trial in self.trials.items() if trial.problem]
+        tried = [omega for omega, trial in self.trials.items() if trial.grade < _Grade.UNSTABLE]
         if tried and start is None:
             nearest = self.trials[min(tried, key=lambda omega: abs(np.log(omega / crossover)))]
             start = nearest.problem.trial if nearest.problem else None
@@ -137,7 +141,11 @@ class _Search:
             point = np.empty(0)
             if problem.space.free:
                 loss = ParsevalLoss(problem)
-                point = descend(loss, loss.guesses(), 3 if problem.structure.gains else 1).point
+                guesses = loss.guesses()
+                if not len(guesses):
+                    shape = 10 * guesses.shape[1], guesses.shape[1]
+                    guesses = np.random.default_rng(len(self.trials)).random(shape)
+                point = descend(loss, guesses, 3 if problem.structure.gains else 1).point
             params = problem.space.params(point)
             trial = replace(_grade(problem, params), problem=replace(problem, trial=params))
         except ValueError as error:
@@ -245,8 +253,7 @@ def _grade(
     def fragile(objection: str) -> _Trial:
         return _Trial(_Grade.FRAGILE, objection, peak, reached)
 
-    # A small phase margin forces a high peak by itself.
-    most = max(_PEAK_SENSITIVITY, 1.3 / (2 * np.sin(np.radians(wanted) / 2)))
+    most = highest_peak(wanted)
     least = min(wanted - PHASE_TOLERANCE, _LEAST_PHASE_MARGIN)
     if peak > most * slack:
         return fragile(f"the peak sensitivity would exceed {most:.2g}")

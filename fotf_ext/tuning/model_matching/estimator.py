@@ -62,7 +62,8 @@ class MatchingEstimator(Estimator[MatchingProblem]):
             return problem
         if problem.space.free:
             unlimited = ParsevalLoss(replace(problem, limits=NO_LIMITS))
-            point = descend(unlimited, unlimited.guesses(), 2).point
+            guesses = np.vstack([unlimited.guesses(), np.full(len(problem.space.free), 0.5)])
+            point = descend(unlimited, guesses, 2).point
             if not ParsevalLoss(problem).is_held_back(point):
                 return problem
         return replace(problem, structure=Pid(problem.structure.name, None))

@@ -169,6 +169,8 @@ def misses(design: Design, reference: Reference, speed_given: bool) -> Iterator[
             yield f"the phase margin is {margin:.3g}°, not {wanted:.3g}°"
     elif margin < min(SOUND_MARGIN, wanted - PHASE_TOLERANCE):
         yield f"the phase margin is only {margin:.3g}°"
+    if not speed_given and design.peak_sensitivity > 1.1 * highest_peak(wanted):
+        yield f"the peak sensitivity is as high as {design.peak_sensitivity:.2g}"
     timed = asked.keys() & {"rise_time", "settling_time"}
     off = abs(np.log(crossover / reference.crossover)) > CROSSOVER_TOLERANCE
     if speed_given and not timed and off:
@@ -178,6 +180,11 @@ def misses(design: Design, reference: Reference, speed_given: bool) -> Iterator[
     for name in sorted(timed):
         if (found := getattr(design, name)) > (1 + CROSSOVER_TOLERANCE) * asked[name]:
             yield f"the {name.replace('_', ' ')} is {found:.3g} s, not {asked[name]:g} s"
+
+
+def highest_peak(phase_margin: float) -> float:
+    """The peak sensitivity of a robust loop. A small phase margin forces a high one by itself."""
+    return max(2.0, 1.3 / (2 * np.sin(np.radians(phase_margin) / 2)))
 
 
 def require_below_nyquist(crossover: float, dt: float) -> None:

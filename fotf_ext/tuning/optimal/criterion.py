@@ -25,6 +25,7 @@ class IntegralError:
 
     def __init__(self, problem: Problem, focus: str, criterion: str, most: int = 256) -> None:
         self._problem, self._focus, self._integrand = problem, focus, CRITERIA[criterion]
+        self.power = 2 if criterion == "itae" else 1  # of the loop's time scale, in the integral
         delay = max(plant.delay for plant in problem.responses) * problem.dt
         self.grid = StepGrid(20 / problem.crossover + 2 * delay, problem.dt, most, levels=3)
         self.powers = Powers(self.grid.s, problem.dt, problem.approximation)

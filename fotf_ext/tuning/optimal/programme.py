@@ -19,7 +19,7 @@ Function = Callable[[Real], tuple[Real, Real]]  # points -> costs, and rows that
 
 # Per cent of overshoot that counts as none, the share of the error that each further point is
 # worth, and the factor by which the error may grow for its sake.
-SMALL_OVERSHOOT, _PRICE, _ALLOWANCE = 3.0, 0.015, 1.08
+SMALL_OVERSHOOT, _PRICE, _ALLOWANCE = 3.0, 0.025, 1.25
 # What an excess of 1 over a limit costs in a ranking, and what an unstable loop does.
 _BREACH, _UNSTABLE = 20.0, 2000.0
 _INSIDE = 0.002
@@ -38,6 +38,7 @@ class Programme:
         self._problem, self._error, self.weights = problem, error, weights
         self.constraints, self._count = constraints, len(problem.space.free)
         self._powers = Powers(constraints.s, problem.dt, problem.approximation)
+        self._price = _PRICE * error.power
         self._frugal = not problem.structure.gains
 
     def __call__(self, points: Real) -> tuple[Real, Real]:
@@ -91,10 +92,18 @@ class Programme:
             costs, excess, overshoots = self._evaluate(points[:, :-1], overshoots=True)
             bound = SMALL_OVERSHOOT + points[:, -1] * highest
             rows = [excess, costs[:, None] - most, (overshoots - bound[:, None]) / 100]
-            return costs + _PRICE * bound, np.hstack(rows)
+            return costs + self._price * bound, np.hstack(rows)
 
-        point = _slsqp(with_overshoot, np.append(start, 1.0), 25)[:-1]
-        return point if self.is_feasible(point) else start
+        # Less integral action lowers the overshoot, across a ridge that may hide it from `start`.
+        space, count = self._problem.space, self._count
+        calmer = dict(space.batch(start[None, :count]))
+        calmer |= {"ki": 0.7 * calmer["ki"]} if "ki" in space.free else {}
+        other = np.append(space.points(calmer)[0], start[count:]) if count else start
+        ends = [_slsqp(with_overshoot, np.append(first, 1.0), 25)[:-1] for first in (start, other)]
+        points = np.array([start, *filter(self.is_feasible, ends)])
+        costs, _, overshoots = self._evaluate(points, overshoots=True)
+        merits = costs + self._price * np.maximum(overshoots.max(axis=1), SMALL_OVERSHOOT)
+        return points[np.where(costs <= most + 0.01, merits, np.inf).argmin()]
 
     def _evaluate(self, points: Real, overshoots: bool = False) -> tuple[Real, Real, Real]:
         problem, error = self._problem, self._error

@@ -10,7 +10,7 @@ from fotf_ext._support.arrays import Real
 from fotf_ext._support.checks import shown
 from fotf_ext.design.design import Design
 from fotf_ext.design.performance import pid_values, trial_pids
-from fotf_ext.design.structures import Pid, StructureFunction, as_batch
+from fotf_ext.design.structures import Pid, Structure, StructureFunction, as_batch
 from fotf_ext.design.verdict import STABLE, judge_all
 from fotf_ext.plant.calibration import CERTAIN
 from fotf_ext.plant.plant import Plant
@@ -22,9 +22,11 @@ from fotf_ext.tuning.optimal.criterion import CRITERIA, FOCUSES, IntegralError
 from fotf_ext.tuning.optimal.programme import Programme
 from fotf_ext.tuning.optimal.weights import best_weight, setpoint_terms
 from fotf_ext.tuning.problem import Problem, Solution
+from fotf_ext.tuning.space import Bounds
 
-# Standard deviations of the plant within which the peak sensitivity holds, and stability does.
-_CAUTION, _PROOF = 1.5, 1.05 * CERTAIN
+# Standard deviations of the plant within which the peak sensitivity holds: for a record that its
+# model explains down to white noise, and for another. Then those at which stability is first tried.
+_CAUTION_WHITE, _CAUTION_MISFIT, _PROOF = 0.5, 1.5, 0.9 * CERTAIN
 
 
 class OptimalTuner(Estimator[Problem]):
@@ -32,7 +34,7 @@ class OptimalTuner(Estimator[Problem]):
 
     The integral of the error is minimised under limits on robustness and noise. The controller has
     two degrees of freedom: the weights ``b`` and ``c`` on the set-point, in its proportional and
-    derivative terms, keep the overshoot small over `gain_range`. Up to 8 % of the error is given
+    derivative terms, keep the overshoot small over `gain_range`. Up to 25 % of the error is given
     up where the weights alone cannot do that. `fit` does the work, and ``design_`` holds the
     result.
 
@@ -59,8 +61,8 @@ class OptimalTuner(Estimator[Problem]):
     random_state : int or numpy.random.Generator, optional
         Seeds the search.
     bounds : dict, optional
-        As in `IsoIDFRIT`. By default lam is 1, as any other order leaves a slow tail in the
-        error; for "ise" it lies in 1 to 2.
+        As in `IsoIDFRIT`. The integral's order is 1 if its range allows, as any other leaves a slow
+        tail in the error. Only "ise" tunes it, by default from 1 to 2.
     tau : float, optional
         The constant of the derivative's filter. It is tuned if noise is limited, and is otherwise
         the sample time.
@@ -139,8 +141,12 @@ class OptimalTuner(Estimator[Problem]):
             if focus == "load" or not all(plant._response(dt).integrates for plant in plants):
                 raise _no_integral_action(structure.name)
         elif structure.gains and "lam" in structure.names:
-            orders = (1.0, 2.0 if criterion == "ise" else 1.0)
-            settings["bounds"] = {"lam": orders, **settings["bounds"]}
+            settings["bounds"] = {"lam": (1.0, 2.0), **settings["bounds"]}
+        if criterion != "ise" and (name := _integral_order(structure, settings["bounds"])):
+            settings["bounds"][name] = (1.0, 1.0)
+            settings["notes"] += (
+                f"{name} is 1, as another order leaves a slow tail in the error.",
+            )
         problem = Problem(**settings, crossover=0.3 / dt)
         for span, count in (1e-6, 25), (1e-1, 12):
             crossovers = np.minimum(3 * problem.crossover * np.geomspace(span, 1, count), 1 / dt)
@@ -154,7 +160,7 @@ class OptimalTuner(Estimator[Problem]):
     def _solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
         guesses = _guesses(problem)
         # If the record can prove no loop stable, the verdict says so.
-        for caution, proof in (_CAUTION, _PROOF), (_CAUTION, 0.0), (0.0, 0.0):
+        for caution, proof in (_caution(problem), _PROOF), (_caution(problem), 0.0), (0.0, 0.0):
             programme = self._programme(problem, problem.constraints(30, caution, proof))
             point, history = programme.explore(guesses, rng)
             if programme.is_feasible(point) or all(
@@ -181,7 +187,7 @@ class OptimalTuner(Estimator[Problem]):
     def _confirmed(self, problem: Problem, programme: Programme, point: Real) -> Real:
         """`point`, moved until the exact limits and the verdict agree with the search's grid."""
         constraints, fallback = programme.constraints, None
-        for _ in range(5):
+        for _ in range(7):
             loops = problem.close(problem.space.params(point[: len(problem.space.free)]))
             usage = problem.limits.usage(problem.plants, loops)
             gains = 1.0, *(problem.limits.gain_range or ())
@@ -197,7 +203,7 @@ class OptimalTuner(Estimator[Problem]):
                 evidence = [plant._evidence for plant in problem.plants]
                 if not constraints.proof or any(e.unreliable or e.doubts for e in evidence):
                     break
-                constraints.proof *= 1.3
+                constraints.proof *= 1.15
             point = programme.flatten(programme.polish(point))
         else:
             if fallback is None:
@@ -210,7 +216,7 @@ class OptimalTuner(Estimator[Problem]):
         return fallback
 
     def _solve_near(self, problem: Problem, start: Real) -> Real:
-        programme = self._programme(problem, problem.constraints(30, _CAUTION, _PROOF))
+        programme = self._programme(problem, problem.constraints(30, _caution(problem), _PROOF))
         weights = [self.design_.params[name] for name in programme.weights]
         return programme.flatten(programme.polish(np.append(start, weights)))[: len(start)]
 
@@ -250,6 +256,35 @@ def _no_integral_action(name: str) -> ValueError:
     )
 
 
+def _integral_order(structure: Structure, bounds: Bounds) -> str | None:
+    """The parameter that is the order of the integral action, if it is free to be 1.
+
+    The absolute error's integral has a sharp minimum there, which a search would step over.
+    """
+    if structure.gains:
+        low, high = bounds.get("lam", (0.0, 0.0))
+        return "lam" if low <= 1 <= high > low else None
+    middle = {name: (low + high) / 2 for name, (low, high) in bounds.items()}
+
+    def order(params: dict[str, float]) -> float:
+        slower, slow = abs(structure.fotf(params)(np.array([1e-61, 1e-60], dtype=complex)))
+        return float(np.log10(slower / slow))
+
+    for name, (low, high) in bounds.items():
+        values = (1.0, (1 + high) / 2 if high > 1 else (1 + low) / 2)
+        with np.errstate(all="ignore"):
+            if low <= 1 <= high > low and np.allclose(
+                [order(middle | {name: v}) for v in values], values
+            ):
+                return name
+    return None
+
+
+def _caution(problem: Problem) -> float:
+    white = all(plant._evidence.misfit < 0.01 for plant in problem.plants)
+    return _CAUTION_WHITE if white else _CAUTION_MISFIT
+
+
 def _ends_early(plant: Plant, problem: Problem) -> bool:
     """Whether frequency data end where a derivative with no filter might keep the gain above 1."""
     if plant._evidence.source != "frequency data":
@@ -263,7 +298,7 @@ def _ranked_pids(problem: Problem, crossovers: Real) -> dict[str, Real]:
     """Trial PIDs, with those first that keep the limits and have the most integral action."""
     derivative = "kd" in problem.structure.gains
     pids = trial_pids(problem.responses[0], crossovers, derivative)
-    constraints = replace(problem, crossover=crossovers[0]).constraints(12, _CAUTION)
+    constraints = replace(problem, crossover=crossovers[0]).constraints(12, _caution(problem))
     controllers = pid_values(pids, constraints.s, problem.dt)
     with np.errstate(all="ignore"):
         breach = constraints.excess(controllers).max(axis=1, initial=0.0)
@@ -279,7 +314,7 @@ def _guesses(problem: Problem) -> Real:
     crossovers = np.minimum(problem.crossover * np.geomspace(0.4, 2, 8), 1 / problem.dt)
     pids = {name: values[:24] for name, values in _ranked_pids(problem, crossovers).items()}
     omega, points = pids["crossover"], []
-    for mu in (1.0, 1.2) if "mu" in structure.names else (1.0,):
+    for mu in (1.0, 1.2, 1.5) if "mu" in structure.names else (1.0,):
         orders = {"lam": np.ones(24), "mu": np.full(24, mu)}
         batch = pids | orders | {"kd": pids["kd"] * omega ** (1 - mu), "tau": pids["tau"] ** mu}
         points.append(space.points({k: v for k, v in batch.items() if k in structure.names}))
