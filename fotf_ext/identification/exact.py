@@ -77,6 +77,8 @@ def _lowest_order(signals: Signals, start: Start, delay: int) -> Fit | None:
                 fit = Fit(signals, replace(candidate, sections=sections), signals.white)
                 if _misfit(fit) < ROUNDING:
                     return fit
+            if order > 5 and _misfit(fit) > 0.05:  # nonlinear, so no order will do
+                break
             if not near_enough and _misfit(fit) < 0.01 and length <= _LONGEST_POLISH:
                 stable = replace(fit.candidate, sections=tuple(map(mirrored, sections)))
                 fit = refine(replace(signals, delays=(delay, delay)), stable, signals.white, 30)

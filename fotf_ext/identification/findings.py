@@ -42,6 +42,7 @@ class Outcome:
     models: tuple[FittedModel, ...]
     spikes: int = 0
     white: bool = True
+    simpler: tuple[FittedModel, ...] = ()
 
     @property
     def at_rest(self) -> bool:
@@ -128,6 +129,13 @@ class Outcome:
         excess = np.var(residual) - noise**2 * (1 + 8 / np.sqrt(len(y)))
         return float(np.sqrt(max(excess, 0.0)) / np.std(y))
 
+    @cached_property
+    def missed(self) -> float:
+        """The same with loads and jumps, which may hide a part of the plant's answer."""
+        fit = self.fit
+        steps = sum(fit.part(e) for e in fit.candidate.effects if e.name in ("load", "jump"))
+        return float(np.hypot(self.misfit, np.std(steps) / np.std(fit.signals.y)))
+
 
 def describe(outcome: Outcome, redraw: Callable[[np.random.Generator], Plant]) -> Plant:
     data = outcome.data
@@ -142,7 +150,8 @@ def describe(outcome: Outcome, redraw: Callable[[np.random.Generator], Plant]) -
     warnings = (*data.warnings, *_warnings(outcome))
     assumptions = (*_start(outcome), *_set_aside(outcome))
     evidence = _evidence(outcome, recorded)
-    return Plant(outcome.models, evidence, outcome.u0, outcome.y0, warnings, assumptions, recorded)
+    models, levels = outcome.models, (outcome.u0, outcome.y0)
+    return Plant(models, evidence, *levels, warnings, assumptions, recorded, outcome.simpler)
 
 
 def _simulation(outcome: Outcome) -> tuple[Real, Real]:
@@ -160,12 +169,13 @@ def _simulation(outcome: Outcome) -> tuple[Real, Real]:
 def _evidence(outcome: Outcome, recorded: Recorded) -> Evidence:
     data, duration = outcome.data, outcome.length * outcome.data.dt
     unreliable = []
+    not_integrating = outcome.fit.candidate.kind == "stable"  # where a load does not pile up
     if outcome.unexcited:
         unreliable.append(
             "the log shows no step of the set-point, nor the input before one. Log both, or give "
             "u0="
         )
-    if outcome.misfit > HOPELESS_MISFIT:
+    if outcome.misfit > HOPELESS_MISFIT or (outcome.missed > 0.8 and not_integrating):
         unreliable.append(
             "no linear model explains the record. Record smaller moves, free of disturbances"
         )
@@ -276,11 +286,8 @@ def _warnings(outcome: Outcome) -> Iterator[str]:
             "a part in which it stays in range with window=."
         )
     faults = []
-    # Drift and ripple are plain to see, but a step can also hide a part of the plant's answer.
-    fit = outcome.fit
-    steps = sum(fit.part(e) for e in fit.candidate.effects if e.name in ("load", "jump"))
-    if (missed := np.hypot(outcome.misfit, np.std(steps) / np.std(fit.signals.y))) > POOR_MISFIT:
-        faults.append(f"it misses {100 * missed:.0f} % of the output's variation")
+    if outcome.missed > POOR_MISFIT:
+        faults.append(f"it misses {100 * outcome.missed:.0f} % of the output's variation")
     if outcome.gain_spread > POOR_GAIN_SPREAD:
         faults.append(f"the gain changes by a factor of {outcome.gain_spread:.2g} with the level")
     if faults:

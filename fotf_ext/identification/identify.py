@@ -18,9 +18,10 @@ from fotf_ext.identification.pem import Fit, Signals, refine
 from fotf_ext.identification.priors import Knowledge, static_numerator
 from fotf_ext.identification.record.decimation import View, view_of
 from fotf_ext.identification.record.feedback import (
-    feedback_sign,
+    controller_sign,
     is_feedback_alone,
     logged_controller,
+    relay_sign,
 )
 from fotf_ext.identification.record.onset import (
     delay_range,
@@ -31,7 +32,7 @@ from fotf_ext.identification.record.onset import (
 from fotf_ext.identification.record.sensor import quantum, roughness, spikes_in
 from fotf_ext.identification.record.starts import possible_starts
 from fotf_ext.identification.selection import Scored, Search
-from fotf_ext.identification.uncertainty import error_model, with_hidden_delay
+from fotf_ext.identification.uncertainty import error_model, simpler_fits, with_hidden_delay
 from fotf_ext.plant.calibration import (
     HIDDEN_DELAY_COLOURED,
     HIDDEN_DELAY_WHITE,
@@ -135,9 +136,11 @@ def _signals(data: Experiment) -> Signals:
 def _search(data: Experiment, view: View, kind: str | None, spikes: Real | float = 0.0) -> Search:
     r = None if data.r is None else view.of(data.r)
     seen = data.replace(u=view.of(data.u), y=view.of(data.y) - spikes, r=r, dt=data.dt * view.block)
+    sign = controller_sign(data)
     known = Knowledge(
         kind,
-        feedback_sign(data),
+        sign or relay_sign(data),
+        sure_of_sign=bool(sign),
         open_loop=moves_in_steps(data.u) and data.r is None,
         coarse=quantum(seen.y) > 3 * roughness(seen.y),
         both_ways=goes_both_ways(seen.u),
@@ -201,7 +204,8 @@ def _outcome(data: Experiment, view: View, entries: list[Scored], spikes: int) -
         if held(cautious := _model(later, view, data.dt, 0.0)):
             fit, model = later, cautious
     rest = (replace(models[k], penalty=models[k].penalty - models[best].penalty) for k in others)
-    return Outcome(data, view, fit, (replace(model, penalty=0.0), *rest), spikes, white)
+    simpler = () if white else tuple(_model(f, view, data.dt, 0.0) for f in simpler_fits(fit))
+    return Outcome(data, view, fit, (replace(model, penalty=0.0), *rest), spikes, white, simpler)
 
 
 def _held_by_logged_controller(data: Experiment) -> Callable[[FittedModel], bool]:

@@ -31,6 +31,8 @@ def first_order_guesses(
     """
     u0 = float(signals.u[0]) if start.u0 is None else start.u0
     u, y = signals.u - u0 + sum(effect.size * effect.signals[0] for effect in effects), signals.y
+    # In closed loop the best guess may be the controller's inverse, which has the wrong sign.
+    near = 0.0 if start.relaxing or signals.delays[0] else 0.7
     # Smoothed slopes are free of drift, and are what an integrating plant's input sets.
     smoothing = min(100 / len(u), 0.7)
     level, rise, slope = (
@@ -38,7 +40,7 @@ def first_order_guesses(
         for x in (u, np.diff(u, prepend=0.0), np.diff(y, prepend=y[0]))
     )
     for drive, output, more in (u, y, ()), (rise, slope, ()), (level, slope, (INTEGRATOR,)):
-        for gap, delay in _best_lags(drive, output, signals.delays, 0.0 if start.relaxing else 0.7):
+        for gap, delay in _best_lags(drive, output, signals.delays, near):
             yield Candidate((*more, (gap,)), 0, delay, start, u0, effects), output is slope
 
 

@@ -18,6 +18,7 @@ from fotf_ext.plant.sections import INTEGRATOR, rates_of
 
 # In a loop y = r − u/C, so the old controller's inverse fits as well as the plant, and is simpler.
 _CONTROLLER_INVERSE = 200.0
+_WRONG_SIGN = 1e6
 _SMALL_LOAD = 0.02
 
 
@@ -27,6 +28,7 @@ class Knowledge:
 
     kind: str | None = None
     sign: float = 0.0
+    sure_of_sign: bool = False
     open_loop: bool = False
     coarse: bool = False  # whether the sensor's steps are larger than its noise
     both_ways: bool = True  # whether the input goes up and down
@@ -49,7 +51,8 @@ def penalties(fit: Fit, known: Knowledge) -> Penalties:
     start = candidate.start
     reading = start.penalty + _CONTROLLER_INVERSE * signs_of_controller_inverse(fit)
     fixed = SELDOM / 2 * (candidate.zeros == candidate.order)
-    fixed += 1.5 * HARDLY_EVER * (known.sign * static_numerator(fit) < 0)
+    if known.sign * static_numerator(fit) < 0:
+        fixed += _WRONG_SIGN if known.sure_of_sign else 1.5 * HARDLY_EVER
     fixed += sum(effect.penalty for effect in candidate.effects) + _of_effects(fit, known)
     fixed += _of_the_unexplained(fit) + _of_the_transient(fit)
     # A long delay lets the input pass for the cause of anything that happens later.

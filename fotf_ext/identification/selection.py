@@ -36,7 +36,9 @@ from fotf_ext.identification.priors import Knowledge, Penalties, penalties, stat
 from fotf_ext.plant.calibration import COLOURED_PRICE, COLOURED_SHARE, HARDLY_EVER, PLAUSIBLE
 from fotf_ext.plant.sections import INTEGRATOR, from_gaps, gaps_of, rates_of
 
-_MOST_ROUNDS = 10
+# Rounds of the search, times the samples.
+_EFFORT = 15_000
+# The first fits ignore a misfit below this share of the output's variance.
 _COARSE = 0.01
 
 
@@ -126,8 +128,9 @@ class Search:
         for floor in coarse / 10, coarse / 100:
             self._improve(1, floor)
         self._try_higher_orders(simplest.values())
-        self._expanded.clear()
-        self._improve()
+        if self.ranked[0].noise.variances.min() < 3 * coarse / 100:  # the floor hid something
+            self._expanded.clear()
+        self._improve(int(np.clip(_EFFORT / len(self.signals.y), 4, 10)))
 
     def add(self, candidates: Iterable[Candidate], weighting: Real) -> None:
         for candidate in candidates:
@@ -136,9 +139,13 @@ class Search:
             best = min((entry.score for entry in self._pool.values()), default=np.inf)
             entry = self._scored(refine(self.signals, candidate, weighting, 6, 1.0))
             for _ in range(3):
-                if not entry.score < best + 3 * PLAUSIBLE:
+                # Only a fit whose noise has another colour can gain much from its own weighting.
+                if not entry.score < best + (
+                    PLAUSIBLE / 2 if entry.noise.white else 1.5 * PLAUSIBLE
+                ):
                     break
-                last, fit = entry, refine(self.signals, entry.fit.candidate, entry.weighting, 8)
+                candidate = entry.fit.candidate
+                last, fit = entry, refine(self.signals, candidate, entry.weighting, 8, 0.3)
                 entry = min(self._scored(fit), last, key=lambda entry: entry.score)
                 if entry.score > last.score - 1:
                     break
@@ -188,11 +195,12 @@ class Search:
                 yield replace(guess, sections=((-growth / len(self.signals.y),), guess.sections[1]))
         yield guess
 
-    def _improve(self, rounds: int = _MOST_ROUNDS, floor: float = 0.0) -> None:
+    def _improve(self, rounds: int, floor: float = 0.0) -> None:
         """Try the neighbours of the best fits, until none is better."""
         for _ in range(rounds):
             self._follow_best(floor)
-            fresh = [entry for entry in self.plausible[:2] if self._is_new(entry)]
+            leaders = self.ranked[:2]
+            fresh = [e for e in leaders if e.score < leaders[0].score + 5 and self._is_new(e)]
             if not fresh or np.mean(fresh[0].fit.spectrum ** 2) < self.signals.floor / 100:
                 return
             self._expand(fresh[0])

@@ -1,5 +1,6 @@
 """How far the true plant may lie from a fitted one."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,9 @@ from scipy.signal import lfilter
 from fotf_ext._support.arrays import Real
 from fotf_ext.identification.noise_model import transform
 from fotf_ext.identification.pem import Fit, free_poles, refine
-from fotf_ext.plant.calibration import BAND_PRIOR
+from fotf_ext.plant.calibration import BAND_PRIOR, SIMPLER_MISFIT
 from fotf_ext.plant.fitted import band_poles_and_gains
-from fotf_ext.plant.sections import gaps_of
+from fotf_ext.plant.sections import from_gaps, gaps_of
 
 _BAND_SPACING = 1.7
 _LOG_POLE_PRIOR = 1.0
@@ -42,6 +43,38 @@ def with_hidden_delay(fit: Fit, allowance: float) -> Fit:
         more *= np.clip(share, 0.16, 25) ** -0.5
         more = more if low < more < high else (low + high) / 2
     return best
+
+
+def simpler_fits(fit: Fit) -> Iterator[Fit]:
+    """The plain least-squares models with which an engineer would check a design.
+
+    One has two lags and a delay. The other has the fit's fastest lag turned into delay. Each is
+    given only if it follows the record nearly as well.
+    """
+    candidate, signals = fit.candidate, fit.signals
+    gaps = sorted(gaps_of(candidate.sections), key=abs)
+    plain = tuple(effect for effect in candidate.effects if not effect.name.endswith("curve"))
+    enough = max(2 * np.std(fit.residual), SIMPLER_MISFIT * np.std(signals.y))
+    # Plain least squares would fit nothing but an integrating plant's slowest drift.
+    weighting = fit.weighting if 0 in gaps else signals.white / np.std(fit.residual)
+    # Where a loop would cross over, a model that is far off says nothing of the plant.
+    response, grid = fit.response(), 1j * np.geomspace(1 / len(signals.y), 1, 200)
+    lag = -np.unwrap(np.angle(response.sign * response(grid)))
+    s = grid[np.append(lag[:-1] > 2, True)][:1]
+    there = response(s)[0]
+    options = {(2, 0): plain}
+    if len(gaps) > 2:
+        options[len(gaps) - 1, min(candidate.zeros, len(gaps) - 2)] = candidate.effects
+    for (order, zeros), effects in options.items():
+        if any(gap.imag for gap in gaps[order - 1 : order + 1]):
+            gaps = [abs(gap) if gap.imag else gap for gap in gaps]
+        delay = candidate.delay + sum(max(1 / abs(gap) - 1, 0) for gap in gaps[order:]) / 2
+        sections = from_gaps(gaps[:order])
+        guess = replace(candidate, sections=sections, zeros=zeros, delay=delay, effects=effects)
+        with np.errstate(all="ignore"):
+            simple = refine(signals, guess, weighting, 12, 0.3)
+        if np.std(simple.residual) < enough and abs(np.log(simple.response()(s)[0] / there)) < 1.2:
+            yield simple
 
 
 def error_model(fit: Fit) -> tuple[Real, Real]:

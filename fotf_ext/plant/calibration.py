@@ -40,6 +40,8 @@ PLAUSIBLE = 12.0
 BAND_PRIOR = 0.08
 # The dead time is lengthened until it costs this penalty, with white and with other noise.
 HIDDEN_DELAY_WHITE, HIDDEN_DELAY_COLOURED = 1.0, 4.0
+# A simpler model is a second opinion on a design if it misses less than this share of the output.
+SIMPLER_MISFIT = 0.06
 # Shares of the output's variation: above the first the user is warned, and above the second no
 # verdict is given.
 POOR_MISFIT, HOPELESS_MISFIT = 0.15, 0.6

@@ -87,6 +87,8 @@ class Plant:
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
     _recorded: Recorded | None = None
+    # Models that fit a record nearly as well. A crossover that is chosen must suit them too.
+    _simpler: tuple[Model, ...] = ()
 
     @property
     def kind(self) -> str:

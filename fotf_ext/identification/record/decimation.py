@@ -41,7 +41,7 @@ def view_of(data: Experiment) -> View:
         block *= 2
     quiet, most = lead_in(data), _MOST
     if block > 1 and (omega := _fast_ringing(data, quiet, block)):
-        block, most = 2 ** max(int(-np.log2(omega)), 0), 4 * _MOST
+        block, most = 2 ** max(int(-np.log2(omega)), 0), 2 * _MOST
     count = min(len(data) // block, most)
     first = max(0, min(quiet - 500 * block, len(data) - count * block))
     # The input's first move should fall between two blocks.
@@ -52,7 +52,9 @@ def view_of(data: Experiment) -> View:
 def _fast_ringing(data: Experiment, quiet: int, block: int) -> float:
     """The frequency in rad/sample of a resonance that the blocks would average away, or 0."""
     first = max(quiet - 10, 0)
-    u, y = (signal[first : first + 8 * _MOST] for signal in (data.u, data.y))
+    # Under feedback the input carries the output's own noise, and the set-point does not.
+    drive = data.u if data.r is None or np.ptp(data.r) == 0 else data.r
+    u, y = (signal[first : first + 8 * _MOST] for signal in (drive, data.y))
     fast = y - uniform_filter1d(y, 4 * block + 1, mode="nearest")
     gap, evidence = strongest_ringing(u, fast)
     rate = np.log(1 - gap)

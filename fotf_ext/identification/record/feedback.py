@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.data.experiment import Experiment
 from fotf_ext.identification.record.onset import is_random, moves_in_steps
+from fotf_ext.identification.record.sensor import roughness
 from fotf_ext.plant.model import Response
 from fotf_ext.systems import encirclements
 
@@ -46,7 +47,7 @@ class LoggedController:
 
 def logged_controller(data: Experiment) -> LoggedController | None:
     """The controller that links the error to the input, away from the input's limits."""
-    if data.r is None and not is_feedback_alone(data):
+    if moves_in_steps(data.u) or (data.r is None and not is_feedback_alone(data)):
         return None
     r = np.full(len(data), data.y.mean()) if data.r is None else data.r
     u, error = data.u[:_LONGEST], (r - data.y)[:_LONGEST]
@@ -67,10 +68,22 @@ def logged_controller(data: Experiment) -> LoggedController | None:
     return LoggedController(float(found[0]), found[1:], float(explained), data.dt)
 
 
-def feedback_sign(data: Experiment) -> float:
+def controller_sign(data: Experiment) -> float:
     """The sign of the logged controller, which a stable loop's plant shares; 0 if unknown."""
-    if controller := logged_controller(data):
-        return controller.sign
+    if data.r is not None and np.ptp(data.r) > 0:
+        # Its first answer to a step of the set-point comes before the plant's.
+        steps = np.diff(data.r)
+        at = np.flatnonzero(abs(steps[:-2]) > 0.2 * np.ptp(data.r))
+        answers = (data.u[at + 2] - data.u[at]) * np.sign(steps[at])
+        clear = np.sign(answers[abs(answers) > max(6 * roughness(data.u), 0.05 * np.ptp(data.u))])
+        if len(clear) and abs(clear.mean()) > 0.9:
+            return float(np.sign(clear.mean()))
+    controller = logged_controller(data)
+    return controller.sign if controller else 0.0
+
+
+def relay_sign(data: Experiment) -> float:
+    """The same for on-off control, where the evidence is weaker."""
     if data.r is None:
         return 0.0
     # A relay switches up at a higher error than it switches down, if its plant's gain is positive.

@@ -13,6 +13,7 @@ from fotf_ext._support.arrays import Real
 from fotf_ext._support.progress import progress_bar
 from fotf_ext._support.series import StepGrid
 from fotf_ext.design.performance import step_figures
+from fotf_ext.design.sampled_loop import SampledLoop
 from fotf_ext.design.structures import Params, Pid, Structure
 from fotf_ext.design.verdict import STABLE, UNSTABLE, judge_over
 from fotf_ext.plant.plant import Plant
@@ -37,6 +38,9 @@ _SACRIFICE = 4.0
 # The share of a PI's crossover that a richer structure must reach.
 _AS_FAST = 0.95
 _AS_PI = {"lam": (1.0, 1.0), "kd": (0.0, 0.0), "mu": (1.0, 1.0)}
+# Degrees of phase margin that the loop may lose on a simpler model of a record.
+_MARGIN_LOST = 12.0
+_SIMPLER = "a simpler model that fits the record nearly as well would give a less robust loop"
 
 Poser = Callable[[float], MatchingProblem]
 
@@ -234,6 +238,21 @@ def _highest_informed(plant: Plant, dt: float) -> tuple[float, str]:
     return float(omega[last]), f"the plant's response is not known to within {share}"
 
 
+def _doubt_of_simpler_models(
+    plants: Sequence[Plant], loops: Sequence[SampledLoop], most_peak: float
+) -> float:
+    """The largest share that a simpler model uses up of the room for the peak and the margin."""
+    shares = [0.0]
+    for plant, loop in zip(plants, loops, strict=True):
+        for model in plant._simpler:
+            other = replace(loop, plant=model.sampled(loop.plant.dt))
+            if not other.is_stable:
+                return np.inf
+            lost = loop.margins.phase_margin - other.margins.phase_margin
+            shares += [(other.margins.peak_sensitivity - 1) / (most_peak - 1), lost / _MARGIN_LOST]
+    return max(shares)
+
+
 def _grade(
     problem: MatchingProblem, params: Params, slack: float = 1.0, proven: bool = False
 ) -> _Trial:
@@ -262,6 +281,9 @@ def _grade(
     usage = problem.limits.usage(problem.plants, loops)
     for name in (name for name, share in usage.items() if share > 1.15):
         return fragile(f"{problem.limits.named(name)} would be exceeded")
+    doubt = _doubt_of_simpler_models(problem.plants, loops, most) / slack
+    if doubt > 2:
+        return fragile(_SIMPLER)
     verdicts = {
         judge_over(*pair, gains).stability for pair in zip(problem.plants, loops, strict=True)
     }
@@ -282,6 +304,7 @@ def _grade(
         f"{cause} would make the loop miss the phase margin": abs(margins.mean() - wanted)
         / PHASE_TOLERANCE,
         f"the overshoot would vary by over {_SPREAD:g} points {span}": spread / _SPREAD,
+        _SIMPLER: doubt**3,  # which is not traded for speed
     }
     worst = max(misses, key=misses.__getitem__)
     if misses[worst] <= 1:
