@@ -1,13 +1,8 @@
 """Figures and the HTML report."""
 
-from fotf_ext.report.figures import (
-    convergence_plot,
-    loop_plot,
-    overshoot_plot,
-    record_plot,
-    step_plot,
-)
+from fotf_ext.report.figures import convergence_plot, loop_plot, overshoot_plot, step_plot
 from fotf_ext.report.page import write_report
+from fotf_ext.report.record import record_plot
 from fotf_ext.report.tradeoff import tradeoff_plot
 
 __all__ = [

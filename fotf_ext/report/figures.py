@@ -1,158 +1,147 @@
 """The figures by which a design is judged. Each takes and returns matplotlib axes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from fotf_ext._support.arrays import Complex, Real
 from fotf_ext._support.checks import as_number, shown
-from fotf_ext.data import Experiment
 from fotf_ext.design.design import Design
 from fotf_ext.design.prediction import shown_gains
+from fotf_ext.report.cases import named_loops
 from fotf_ext.report.style import (
     GUIDE,
+    MARK,
     REFERENCE,
     axes_or_new,
     label_axes,
+    legend,
     line,
     printable,
     thinned,
 )
 from fotf_ext.tuning.estimator import Estimator
 
+# The method of Design, and the axis's label.
 _SIGNALS = {
-    "output": ("step_response", "Output (per unit set-point step)"),
-    "control": ("control_response", "Control signal (per unit set-point step)"),
-    "load": ("load_response", "Output (per unit load step)"),
+    "output": ("step_response", "Output after a unit\nset-point step"),
+    "load": ("load_response", "Output after a unit\nload step"),
+    "control": ("control_response", "Actuator after a unit\nset-point step"),
 }
 # Radians of the crossover that a step response is shown for.
 _SHOWN_SPAN = 20
-
-
-def record_plot(source: Experiment | Design, ax: Any = None) -> Any:
-    """Draw a record: the output above the input, in their own units.
-
-    Parameters
-    ----------
-    source : Experiment or Design
-        A design adds the denoised output.
-    ax : two matplotlib axes, optional
-
-    Returns
-    -------
-    ndarray of two matplotlib axes
-    """
-    design = None if isinstance(source, Experiment) else design_of(source)
-    data = source if design is None else design.data
-    if not isinstance(data, Experiment):
-        raise ValueError("a design from a file has no record: draw the Experiment itself")
-    top, bottom = ax = axes_or_new(ax, 2)
-    top.plot(*thinned(data.time, data.y), color="0.6" if design else "k", lw=1, label="recorded")
-    if design and design.denoised:
-        top.plot(*thinned(data.time, design.denoised.y), **line(1), label="denoised")
-    if data.r is not None:
-        top.plot(*thinned(data.time, data.r), **line(0), drawstyle="steps-post", label="set-point")
-    if len(top.lines) > 1:
-        top.legend(loc="best")
-    bottom.plot(*thinned(data.time, data.u), color="k", lw=1, drawstyle="steps-post")
-    label_axes(top, "", _named("Output", data.names.get("output")))
-    label_axes(bottom, "Time (s)", _named("Input", data.names.get("input")))
-    return ax
+# A slow loop stretches the time axis by at most this factor, so that the fastest is still seen.
+_STRETCH = 4
 
 
 def step_plot(
-    design: Design,
+    design: Any,
     gains: Sequence[float] | None = None,
     ax: Any = None,
     *,
     signal: str = "output",
     duration: float | None = None,
 ) -> Any:
-    """Draw the predicted step responses at several plant gains.
+    """Draw the predicted step responses, at several plant gains or of several designs.
 
     Parameters
     ----------
-    design : Design
+    design : Design, or a list or a dict of them
+        A dict's keys name the curves. A design for several plants gets a curve for each.
     gains : sequence of float, optional
-        Factors on the plant's gain. By default 1 and the ends of the design's gain range, or
-        0.5, 1 and 1.5.
+        Factors on the plant's gain. For one loop the default is 1 and the ends of the design's
+        gain range, or 0.5, 1 and 1.5. For several loops it is 1.
     ax : matplotlib axes, optional
-    signal : {"output", "control", "load"}
-        The output or the control signal after a set-point step, or the output after a load step.
+        Three of them for ``signal="all"``.
+    signal : {"output", "load", "control", "all"}
+        The output after a set-point step, the output after a load step, the actuator's signal
+        after a set-point step, or these three above each other.
     duration : float, optional
-        In seconds; about three periods of the crossover by default.
+        In seconds; about three periods of the crossover by default, and six for a load.
 
     Returns
     -------
-    matplotlib axes
+    matplotlib axes, or an ndarray of three
+
+    Examples
+    --------
+    >>> plant = "2exp(-s)/(10s + 1)"
+    >>> designs = {"slow": fo.assess(fo.pid(1, 10), plant), "fast": fo.assess(fo.pid(2, 6), plant)}
+    >>> setpoint, load, actuator = fo.step_plot(designs, signal="all")
+    >>> [line.get_label() for line in load.lines]
+    ['slow', 'fast']
     """
-    design = design_of(design)
-    if signal not in _SIGNALS:
-        raise ValueError(f"signal must be one of {', '.join(_SIGNALS)}, not {shown(signal)}")
-    method, unit = _SIGNALS[signal]
+    loops = named_loops(design)
+    if not isinstance(signal, str) or signal not in (*_SIGNALS, "all"):
+        raise ValueError(f"signal must be one of {', '.join(_SIGNALS)}, all, not {shown(signal)}")
+    gains = _gains(gains, shown_gains(*loops.values()) if len(loops) == 1 else [1.0])
     if duration is None:
-        span = _SHOWN_SPAN * (2 if signal == "load" else 1) / _centre(design)
-        duration = float(np.clip(span, 30 * design.dt, 1e6 * design.dt))
-    gains, ax, bounded = _gains(gains, shown_gains(design)), axes_or_new(ax), []
-    if signal == "output" and design.reference is not None:
-        wanted = design.reference_response(duration)
-        ax.plot(*thinned(wanted.time, wanted.outputs), **REFERENCE, label="reference")
-        bounded.append(wanted.outputs)
-    for index, gain in enumerate(gains):
-        response, overshoot = getattr(design, method)(gain, duration), design.overshoot(gain)
-        note = f": {overshoot:.1f} % overshoot" if signal == "output" and overshoot >= 0 else ""
-        note = ": unstable" if np.isinf(overshoot) else note
-        values = np.where(abs(response.outputs) < 1e100, response.outputs, np.nan)
-        ax.plot(*thinned(response.time, values), **line(index), label=f"gain × {gain:g}{note}")
-        bounded.append(values[: len(values) // 10] if np.isinf(overshoot) else values)
-    if any(len(values) < len(response.time) for values in bounded):
-        low, high = np.clip(np.nanpercentile(np.concatenate(bounded), [0, 100]), -1e9, 1e9)
-        low, high = (max(low, -1), min(high, 2)) if signal == "output" else (low, high)
-        ax.set_ylim(low - 0.3 * (high - low) - 1e-12, high + 0.3 * (high - low) + 1e-12)
-    ax.legend(loc="lower right" if signal == "output" else "best")
-    label_axes(ax, "Time (s)", unit)
+        duration = _duration(loops.values(), 1 if signal in ("output", "control") else 2)
+    if signal != "all":
+        ax = axes_or_new(ax)
+        _draw_steps(loops, gains, signal, duration, ax)
+        legend(ax, "lower right" if signal == "output" else "best")
+        return ax
+    ax = axes_or_new(ax, 3)
+    for name, axes in zip(_SIGNALS, ax, strict=True):
+        _draw_steps(loops, gains, name, duration, axes)
+        if axes.get_shared_x_axes().joined(axes, ax[-1]) and axes is not ax[-1]:
+            axes.set_xlabel("")
+    legend(ax[0], "lower right")
     return ax
 
 
-def loop_plot(design: Design, ax: Any = None) -> Any:
-    """Draw the open loop's Bode plot against the reference, with its margins marked.
+def loop_plot(design: Any, ax: Any = None) -> Any:
+    """Draw the open loop's Bode plot, with its margins marked.
 
     Parameters
     ----------
-    design : Design
+    design : Design, or a list or a dict of them
+        One loop alone is drawn over its reference model, if it has one.
     ax : two matplotlib axes, optional
 
     Returns
     -------
     ndarray of two matplotlib axes
+
+    Examples
+    --------
+    >>> magnitude, phase = fo.loop_plot(fo.assess(fo.pid(2, 10), "exp(-s)/(10s + 1)", dt=0.01))
+    >>> phase.lines[-1].get_label()
+    'phase margin 78.5° at 0.2 rad/s'
     """
-    design = design_of(design)
+    loops = named_loops(design)
     top, bottom = ax = axes_or_new(ax, 2)
-    centre, omega = _centre(design), design.loop.omega
-    kept = (omega >= centre / 100) & (omega <= min(centre * 100, 0.9 * np.pi / design.dt))
-    omega, loop = omega[kept], design.loop.frdata[0, 0, kept]
-    curves = [(loop, line(1), "loop")]
-    if design.reference is not None:
-        curves.insert(0, (design.reference(1j * omega), REFERENCE, "reference"))
-    for values, style, name in curves:
-        size, phase = 20 * np.log10(abs(values) + 1e-300), np.degrees(np.unwrap(np.angle(values)))
-        phase -= 360 * np.round((np.interp(centre, omega, phase) + 150) / 360)
-        top.semilogx(omega, size, **style, label=name)
+    centres = [_centre(one) for one in loops.values()]
+    sizes, phases = [], []
+    for index, (name, one) in enumerate(loops.items()):
+        omega, highest = one.loop.omega, min(max(centres) * 100, 0.9 * np.pi / one.dt)
+        kept = (omega >= min(centres) / 100) & (omega <= highest)
+        omega, values = omega[kept], one.loop.frdata[0, 0, kept]
+        if len(loops) == 1 and one.reference is not None:
+            size, phase = _bode(omega, one.reference(1j * omega), _centre(one))
+            top.semilogx(omega, size, **REFERENCE, label="reference model")
+            bottom.semilogx(omega, phase, **REFERENCE)
+        size, phase = _bode(omega, values, _centre(one))
+        style = line(index + (len(loops) == 1))
+        top.semilogx(omega, size, **style, label=_label(name) or "loop")
         bottom.semilogx(omega, phase, **style)
-    top.axhline(0, **GUIDE)
+        sizes.append(size)
+        phases.append(phase)
     bottom.axhline(-180, **GUIDE)
-    mark = {"color": "#d55e00", "linewidth": 2, "linestyle": "-", "marker": "_"}
-    if np.isfinite(design.crossover):
-        text = f"phase margin {design.phase_margin:.1f}° at {design.crossover:.3g} rad/s"
-        bottom.plot([centre] * 2, [-180, design.phase_margin - 180], **mark, label=text)
-        bottom.legend(loc="lower left")
-        top.axvline(centre, **GUIDE)
-    crossings = np.flatnonzero((loop.imag[1:] * loop.imag[:-1] < 0) & (loop.real[1:] < 0))
-    level = -20 * np.log10(design.gain_margin)
-    if len(crossings) and abs(size[crossings] - level).min() < 2:
-        where = omega[crossings[abs(size[crossings] - level).argmin()]]
-        top.plot([where] * 2, [0, level], **mark, label=f"gain margin {design.gain_margin:.3g}")
-    top.legend(loc="lower left")
+    for index, (name, one) in enumerate(loops.items()):
+        if np.isfinite(one.crossover):
+            text = f"phase margin {one.phase_margin:.1f}° at {one.crossover:.3g} rad/s"
+            style = MARK | ({"color": line(index)["color"]} if len(loops) > 1 else {})
+            ends = [-180, one.phase_margin - 180]
+            bottom.plot([one.crossover] * 2, ends, **style, label=_label(name, text, ": "))
+    top.axhline(0, **GUIDE)
+    if len(loops) == 1:
+        _mark_gain_margin(one, omega, values, top)
+    legend(top, "lower left")
+    legend(bottom, "lower left")
+    size, phase = np.concatenate(sizes), np.concatenate(phases)
     top.set_ylim(bottom=max(size.min(), -80) - 5)
     bottom.set_yticks(np.arange(-360, 181, 45 if np.ptp(phase.clip(-300)) < 200 else 90))
     bottom.set_ylim(min(max(phase.min(), -300), -200) - 10, max(phase.max(), -80) + 10)
@@ -162,72 +151,132 @@ def loop_plot(design: Design, ax: Any = None) -> Any:
 
 
 def overshoot_plot(
-    design: Design,
+    design: Any,
     gains: Sequence[float] | None = None,
     ax: Any = None,
     *,
     label: str | None = None,
 ) -> Any:
-    """Draw the overshoot against the plant's gain: flat is iso-damping.
+    """Draw the overshoot against the plant's gain. A flat curve means iso-damping.
 
     Parameters
     ----------
-    design : Design
+    design : Design, or a list or a dict of them
     gains : sequence of float, optional
-        Factors on the plant's gain. By default the design's gain range, or 0.5 to 1.5.
+        Factors on the plant's gain. By default the designs' gain range, or 0.5 to 1.5.
     ax : matplotlib axes, optional
-        Pass the same axes again to compare designs.
+        Pass the same axes again to add a curve.
     label : str, optional
         The curve's name in the legend.
 
     Returns
     -------
     matplotlib axes
+
+    Examples
+    --------
+    >>> design = fo.assess(fo.pid(2, 4), "2exp(-s)/(10s + 1)")
+    >>> ax = fo.overshoot_plot(design, gains=[0.5, 1, 2])
+    >>> bool(ax.lines[0].get_ydata()[1] == design.overshoot())
+    True
     """
-    design = design_of(design)
-    usual = shown_gains(design)
-    gains, ax = _gains(gains, np.linspace(usual[0], usual[-1], 11).tolist()), axes_or_new(ax)
-    overshoots = np.array([design.overshoot(gain) for gain in gains])
-    index = sum(drawn.get_marker() == "o" for drawn in ax.lines)
-    ax.plot(gains, overshoots, **line(index + 1), marker="o", markersize=3, label=label)
-    if (unstable := np.array(gains)[np.isinf(overshoots)]).size:
-        along_top = {"transform": ax.get_xaxis_transform(), "label": "unstable"}
-        ax.plot(unstable, np.full(len(unstable), 0.95), "x", color="#d55e00", **along_top)
-    if ax.get_legend_handles_labels()[0]:
-        for text in ax.legend().get_texts():
-            text.set_parse_math(False)
+    loops = named_loops(design)
+    usual = [gain for one in loops.values() for gain in shown_gains(one)]
+    gains, ax = _gains(gains, np.linspace(min(usual), max(usual), 11).tolist()), axes_or_new(ax)
+    for name, one in loops.items():
+        overshoots = np.array([one.overshoot(gain) for gain in gains])
+        style = line(sum(drawn.get_marker() == "o" for drawn in ax.lines) + (len(loops) == 1))
+        name = _label("" if label is None else str(label), _label(name))
+        ax.plot(gains, overshoots, **style, marker="o", markersize=3, label=name or None)
+        if (unstable := np.array(gains)[np.isinf(overshoots)]).size:
+            along_top = {"transform": ax.get_xaxis_transform(), "color": style["color"]}
+            heights = np.full(len(unstable), 0.95)
+            ax.plot(unstable, heights, "x", **along_top, label=_label(name, "unstable", ": "))
+    legend(ax)
     ax.set_ylim(0, max(1.25 * ax.dataLim.ymax, 5) if np.isfinite(ax.dataLim.ymax) else 5)
-    label_axes(ax, "Plant gain (times the recorded gain)", "Overshoot (%)")
+    label_axes(ax, "Factor on the plant's gain", "Overshoot (%)")
     return ax
 
 
 def convergence_plot(estimator: Estimator, ax: Any = None) -> Any:
-    """Draw the lowest cost after each step of the search.
+    """Draw the lowest loss after each step of the search.
 
     Parameters
     ----------
-    estimator : IsoIDFRIT, FRIT or VRFT
+    estimator : IsoIDFRIT, OptimalTuner, FRIT or VRFT
         After `fit`.
     ax : matplotlib axes, optional
 
     Returns
     -------
     matplotlib axes
+
+    Examples
+    --------
+    >>> est = fo.IsoIDFRIT("fopi", 65, 0.2, random_state=0).fit("exp(-s)/(10s + 1)")
+    >>> losses = fo.convergence_plot(est).lines[0].get_ydata()
+    >>> bool(losses[-1] <= losses[0])
+    True
     """
     if not isinstance(estimator, Estimator):
         raise ValueError(f"convergence_plot takes a fitted estimator, not {shown(estimator)}")
     history, ax = estimator.history_, axes_or_new(ax)
     ax.semilogy(np.arange(1, len(history) + 1), history, **line(1), marker="o", markersize=3)
     ax.xaxis.get_major_locator().set_params(integer=True)
-    label_axes(ax, "Step of the search (swarm, then least squares)", "Lowest estimated loss")
+    label_axes(ax, "Step of the search (swarm, then local search)", "Lowest estimated loss")
     return ax
 
 
-def design_of(design: Any) -> Design:
-    design = design.design_ if isinstance(design, Estimator) else design
-    if not isinstance(design, Design):
-        raise ValueError(f"this figure takes a Design, such as est.design_, not {shown(design)}")
-    return design
+def _draw_steps(
+    loops: dict[str, Design], gains: list[float], signal: str, duration: float, ax: Any
+) -> None:
+    method, unit = _SIGNALS[signal]
+    first, bounded, runs_away = next(iter(loops.values())), [], False
+    if signal == "output" and len(loops) == 1 and first.reference is not None:
+        wanted = first.reference_response(duration)
+        ax.plot(*thinned(wanted.time, wanted.outputs), **REFERENCE, label="reference model")
+        bounded.append(wanted.outputs)
+    for row, (name, design) in enumerate(loops.items()):
+        for column, gain in enumerate(gains):
+            response, overshoot = getattr(design, method)(gain, duration), design.overshoot(gain)
+            note = f"{overshoot:.1f} % overshoot" if signal == "output" and overshoot >= 0 else ""
+            at = f"gain × {gain:g}" * (gains != [1] or not name)
+            label = _label(_label(name), at) + ": " * bool(note or np.isinf(overshoot))
+            style = line(row if len(loops) > 1 else column)
+            if len(loops) > 1 and len(gains) > 1:
+                style["linestyle"] = line(column)["linestyle"]
+            values = np.where(abs(response.outputs) < 1e100, response.outputs, np.nan)
+            if np.isinf(overshoot):
+                note, runs_away = "unstable", True
+            ax.plot(*thinned(response.time, values), **style, label=label + note)
+            bounded.append(values[: len(values) // 10 + 1] if np.isinf(overshoot) else values)
+    if runs_away:
+        low, high = np.clip(np.nanpercentile(np.concatenate(bounded), [0, 100]), -1e9, 1e9)
+        low, high = (max(low, -1), min(high, 2)) if signal == "output" else (low, high)
+        ax.set_ylim(low - 0.3 * (high - low) - 1e-12, high + 0.3 * (high - low) + 1e-12)
+    label_axes(ax, "Time (s)", unit)
+
+
+def _duration(designs: Iterable[Design], factor: float) -> float:
+    spans, steps = zip(*((_SHOWN_SPAN / _centre(one), one.dt) for one in designs), strict=True)
+    span = factor * min(max(spans), _STRETCH * min(spans))
+    return float(np.clip(span, 30 * max(steps), 1e6 * min(steps)))
+
+
+def _bode(omega: Real, values: Complex, centre: float) -> tuple[Real, Real]:
+    """In dB and degrees, with the phase near -150° at `centre`."""
+    phase = np.degrees(np.unwrap(np.angle(values)))
+    turns = np.round((np.interp(centre, omega, phase) + 150) / 360)
+    return 20 * np.log10(abs(values) + 1e-300), phase - 360 * turns
+
+
+def _mark_gain_margin(design: Design, omega: Real, loop: Complex, ax: Any) -> None:
+    crossings = np.flatnonzero((loop.imag[1:] * loop.imag[:-1] < 0) & (loop.real[1:] < 0))
+    level = -20 * np.log10(design.gain_margin)
+    misses = abs(20 * np.log10(abs(loop[crossings])) - level)
+    if len(crossings) and misses.min() < 2:
+        where = omega[crossings[misses.argmin()]]
+        ax.plot([where] * 2, [0, level], **MARK, label=f"gain margin {design.gain_margin:.3g}")
 
 
 def _centre(design: Design) -> float:
@@ -240,5 +289,6 @@ def _gains(gains: Sequence[float] | None, default: list[float]) -> list[float]:
     return default if gains is None else [as_number(gain, "gain") for gain in np.ravel(gains)]
 
 
-def _named(role: str, name: str | None) -> str:
-    return f"{role}: {printable(name)}" if name else role
+def _label(name: str, more: str = "", joint: str = ", ") -> str:
+    """Matplotlib would drop a label that begins with an underscore."""
+    return joint.join(filter(None, [" " * name.startswith("_") + printable(name, 80), more]))

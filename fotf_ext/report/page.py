@@ -3,8 +3,8 @@
 import base64
 import os
 import platform
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from html import escape
 from importlib import metadata, resources
 from typing import Any
@@ -14,14 +14,18 @@ from matplotlib.figure import Figure
 from fotf_ext._support.files import write_atomically
 from fotf_ext.design import summary
 from fotf_ext.design.design import Design
-from fotf_ext.report.figures import design_of, loop_plot, overshoot_plot, record_plot, step_plot
+from fotf_ext.report import comparison
+from fotf_ext.report.cases import named_designs, named_loops, record_of, records
+from fotf_ext.report.figures import loop_plot, overshoot_plot, step_plot
+from fotf_ext.report.record import record_plot
 from fotf_ext.report.sheets import MAKER, rendered, sheet
 
 _PACKAGES = ("fotf_ext", "control", "numpy", "scipy", "pyswarms", "matplotlib")
+_TALL = (5.6, 6.0)
 
 
 def write_report(
-    design: Design,
+    design: Any,
     path: str | os.PathLike[str],
     title: str = "Controller design",
     *,
@@ -29,82 +33,119 @@ def write_report(
 ) -> None:
     """Write one HTML page that needs no other file and no network.
 
-    It holds the verdict and warnings, then parameters, margins, figures, assumptions and versions.
+    It holds the verdict and the warnings, and then the parameters, the plant, the margins, the
+    figures, the assumptions and the versions.
 
     Parameters
     ----------
-    design : Design
+    design : Design, or a list or a dict of them
+        With several, the page opens with a comparison in words. Each is compared with the one
+        named "present", or else with the first.
     path : str or path
         Replaced atomically if it exists.
     title : str
         Plain text, such as the name of the log.
     intervals : pandas.DataFrame, optional
-        Error bars to show, from the estimator's ``intervals``.
+        Error bars to show, from the estimator's ``intervals``. Of several designs, they are for
+        the first one that is compared with the present one.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> plant = "2exp(-s)/(10s + 1)"
+    >>> present, new = fo.assess(fo.pid(1, 10), plant), fo.assess(fo.pid(2, 6), plant)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "report.html")
+    ...     fo.write_report({"present": present, "new": new}, path)
+    ...     "The load error is 3.3 times smaller" in path.read_text("utf-8")
+    True
     """
-    page = report_html(design_of(design), str(title), intervals)
-    write_atomically(path, page.encode(errors="replace"))
+    write_atomically(path, report_html(design, str(title), intervals).encode(errors="replace"))
 
 
-def report_html(design: Design, title: str, intervals: Any = None) -> str:
+def report_html(
+    designs: Any, title: str, intervals: Any = None, reworded: Callable[[str], str] = str
+) -> str:
+    """The command passes its advice through `reworded`, so that it names flags."""
+    named = named_designs(designs)
     style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
-    controller = [
-        ("Structure", design.structure),
-        ("Sample time", f"{design.dt:.6g} s"),
-        *summary.parameter_figures(design),
-        ("Formula", _rounded(" + ".join(map(str, design._loop.controller.terms)))),
-    ]
     parts = [
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta name="generator" content="{MAKER}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{escape(title)}</title><style>{style}</style></head><body>",
         f"<h1>{escape(title)}</h1>",
-        summary.verdict_html(design),
-        summary.list_html("Warnings", design.warnings, "h2") or "<p>There are no warnings.</p>",
-        f"<h2>Parameters</h2>{summary.table_html(controller)}",
-        "<h2>Margins, as the record predicts them</h2>",
-        summary.table_html(summary.loop_figures(design)),
-        "" if intervals is None else _error_bars(intervals),
-        f'<h2>Figures</h2><div class="figures">{"".join(_figures(design))}</div>',
-        summary.list_html("Assumptions", design.assumptions, "h2"),
-        f"<h2>Record and versions</h2>{summary.table_html(_provenance(design))}",
-        "</body></html>\n",
     ]
-    return "\n".join(parts)
+    figures = f'<h2>Figures</h2><div class="figures">{"".join(_figures(named))}</div>'
+    if len(named) == 1:
+        (design,) = named.values()
+        parts += [*_details(design, "h2", intervals, reworded), figures]
+        parts.append(summary.list_html("Assumptions", design.assumptions, "h2"))
+    else:
+        parts += [comparison.as_html(named), figures]
+        present = comparison.baseline(named)
+        for name in sorted(named, key=present.__eq__):
+            parts.append(f"<h2>The {escape(name)} controller</h2>")
+            parts += _details(named[name], "h3", intervals, reworded, advise=name != present)
+            parts.append(summary.list_html("Assumptions", named[name].assumptions, "h3"))
+            intervals = None
+    parts.append(f"<h2>Sources and versions</h2>{summary.table_html(_provenance(named))}")
+    return "\n".join([*parts, "</body></html>\n"])
 
 
-def _rounded(text: str) -> str:
-    """With each number cut to six digits."""
-    return re.sub(r"\d+\.\d{7,}(e[-+]?\d+)?", lambda number: f"{float(number[0]):.6g}", text)
+def _details(
+    design: Design, tag: str, intervals: Any, reworded: Callable[[str], str], advise: bool = True
+) -> Iterator[str]:
+    def section(title: str, rows: summary.Rows) -> str:
+        return f"<{tag}>{title}</{tag}>{summary.table_html(rows)}"
+
+    yield summary.verdict_html(design)
+    if advise:
+        yield f"<p><b>Next:</b> {escape(reworded(' '.join(summary.next_steps(design))))}</p>"
+    yield summary.list_html("Warnings", design.warnings, tag) or "<p>There are no warnings.</p>"
+    controller = [("Structure", design.structure), ("Sample time", f"{design.dt:.6g} s")]
+    yield section("Parameters", controller + summary.parameter_figures(design))
+    for number, one in enumerate(design.per_plant, 1):
+        which = f" {number}" * (len(design.plants) > 1)
+        yield section(f"Plant{which}", one.plant._figures())
+        yield section(
+            f"Margins and responses{which and f' on plant{which}'}", summary.loop_figures(one)
+        )
+    if intervals is not None:
+        yield section(*summary.interval_figures(intervals))
 
 
-def _error_bars(intervals: Any) -> str:
-    title, rows = summary.interval_figures(intervals)
-    return f"<h2>{title}</h2>{summary.table_html(rows)}"
-
-
-def _figures(design: Design) -> Iterator[str]:
-    yield _image("Step responses across gains", sheet(lambda ax: step_plot(design, ax=ax)))
-    yield _image("The open loop against the reference", sheet(lambda ax: loop_plot(design, ax), 2))
-    yield _image("Overshoot against gain", sheet(lambda ax: overshoot_plot(design, ax=ax)))
-    if design.data is not None:
-        yield _image("The record", sheet(lambda ax: record_plot(design, ax), 2))
-    yield _image("Control signal", sheet(lambda ax: step_plot(design, ax=ax, signal="control")))
-    yield _image("Load response", sheet(lambda ax: step_plot(design, ax=ax, signal="load")))
+def _figures(named: dict[str, Design]) -> Iterator[str]:
+    steps = sheet(lambda ax: step_plot(named, ax=ax, signal="all"), 3, _TALL)
+    yield _image("Set-point, load and actuator responses", steps)
+    yield _image("The open loop", sheet(partial(loop_plot, named), 2, _TALL))
+    found = records(named)
+    for title, plant in found.items():
+        caption = f"{title}: the" if len(found) > 1 else "The"
+        yield _image(f"{caption} record and the model", sheet(partial(record_plot, plant), 2))
+    yield _image("Overshoot against gain", sheet(partial(overshoot_plot, named, None)))
+    if len(loops := named_loops(named)) > 1:
+        for name, one in loops.items():
+            figure = sheet(partial(step_plot, one, None))
+            yield _image(f"Set-point responses as the gain changes: {name}", figure)
 
 
 def _image(caption: str, figure: Figure) -> str:
     source = "data:image/svg+xml;base64," + base64.b64encode(rendered(figure, "svg")).decode()
+    caption = escape(caption)
     return (
         f'<figure><figcaption>{caption}</figcaption><img alt="{caption}" src="{source}"></figure>'
     )
 
 
-def _provenance(design: Design) -> Iterator[tuple[str, str]]:
-    if (data := design.data) is not None:
-        yield "Record", f"{len(data):,} samples over {len(data) * data.dt:.4g} s"
+def _provenance(named: dict[str, Design]) -> Iterator[tuple[str, str]]:
+    found = records(named)
+    for title, one in found.items():
+        data = record_of(one)
+        size = f"{len(data):,} samples over {len(data) * data.dt:.4g} s"
+        yield title if len(found) > 1 else "Record", size
         for role, name in data.names.items():
-            yield f"{role.capitalize()} column", name
+            yield f"{'Set-point' if role == 'reference' else role.capitalize()} column", name
     yield "Python", platform.python_version()
     for package in _PACKAGES:
         try:

@@ -12,24 +12,31 @@ _COLOURS = ("#0072b2", "#000000", "#d55e00", "#009e73", "#cc79a7")
 _DASHES = ("--", "-", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 REFERENCE: dict[str, Any] = {"color": "0.75", "linewidth": 4, "zorder": 1.5}
 GUIDE: dict[str, Any] = {"color": "0.4", "linewidth": 0.8, "linestyle": ":"}
+MARK: dict[str, Any] = {"color": "#d55e00", "linewidth": 2, "linestyle": "-", "marker": "_"}
 _MOST_POINTS = 3000
-_LONGEST_NAME = 40
 
 
 def line(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % 5], "linestyle": _DASHES[index % 5], "linewidth": 1.5}
 
 
-def axes_or_new(ax: Any, rows: int = 1) -> Any:
-    """`ax` if given, or else `rows` new axes above each other."""
-    if ax is not None:
-        if np.size(ax) != rows:
-            raise ValueError(
-                f"ax must be {rows} matplotlib axes for this figure, not {np.size(ax)}"
-            )
-        return np.ravel(ax) if rows > 1 else np.ravel(ax)[0]
-    size = (6.4, 2.4 + 1.2 * rows)
-    return plt.subplots(rows, sharex=True, figsize=size, layout="constrained")[1]
+def axes_or_new(ax: Any, rows: int = 1, columns: int = 1) -> Any:
+    """`ax` if given, or else new axes, in the shape that `plt.subplots` gives them."""
+    if ax is None:
+        size = (1.6 + 4.8 * columns, 2.4 + 1.2 * rows)
+        return plt.subplots(rows, columns, sharex="col", figsize=size, layout="constrained")[1]
+    if np.size(ax) != rows * columns:
+        raise ValueError(
+            f"ax must be {rows * columns} matplotlib axes for this figure, not {np.size(ax)}"
+        )
+    return np.squeeze(np.reshape(ax, (rows, columns)))[()]
+
+
+def legend(ax: Any, where: str = "best") -> None:
+    """Of the labelled curves, if there are any, as plain text."""
+    if ax.get_legend_handles_labels()[0]:
+        for text in ax.legend(loc=where, fontsize="small").get_texts():
+            text.set_parse_math(False)
 
 
 def label_axes(ax: Axes, x: str, y: str) -> None:
@@ -39,9 +46,9 @@ def label_axes(ax: Axes, x: str, y: str) -> None:
     ax.grid(True, color="0.9")
 
 
-def printable(name: str) -> str:
+def printable(name: str, longest: int = 40) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in name)
-    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
+    return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
 def thinned(time: Real, values: Real) -> tuple[Real, Real]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fotf_ext._support.checks import shown
 from fotf_ext.design.verdict import STABLE
-from fotf_ext.report.style import axes_or_new, label_axes, line, printable
+from fotf_ext.report.style import axes_or_new, label_axes, legend, line, printable
 
 _LABELS = {
     "crossover": "Crossover asked for (rad/s)",
@@ -47,6 +47,13 @@ def tradeoff_plot(
     Returns
     -------
     matplotlib axes
+
+    Examples
+    --------
+    >>> est = fo.IsoIDFRIT("pi", random_state=0)
+    >>> table = fo.sweep(est, fo.fotf("exp(-s)/(10s + 1)"), crossover=[0.1, 0.3])
+    >>> fo.tradeoff_plot(table).get_xlabel()
+    'Crossover (rad/s)'
     """
     columns = list(getattr(table, "columns", ()))
     if "stability" not in columns:
@@ -71,9 +78,7 @@ def tradeoff_plot(
         ax.plot(across[rows], up[rows], **style | {"linestyle": ""}, markerfacecolor="white")
     if not proven.all():
         ax.plot([], [], "o", color="0.4", markerfacecolor="white", label="not proven stable")
-    if ax.get_legend_handles_labels()[0]:
-        for text in ax.legend().get_texts():
-            text.set_parse_math(False)
+    legend(ax)
     label_axes(ax, _LABELS.get(x, x), _LABELS.get(y, y))
     return ax
 
