@@ -1,6 +1,7 @@
 """`fotf-ext demo`: the paper's Example 1, with no files."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,9 @@ import control
 import numpy as np
 
 from fotf_ext.cli import outputs
+from fotf_ext.cli.messages import with_flags
 from fotf_ext.data import Experiment
+from fotf_ext.report.sheets import overview
 from fotf_ext.systems import Oustaloup
 from fotf_ext.tuning.model_matching.iso_idfrit import IsoIDFRIT
 
@@ -37,7 +40,7 @@ def add_parser(subparsers: Any) -> None:
         "--figure", type=Path, metavar="FILE", help="by default fotf-ext-demo.png in this folder"
     )
     parser.add_argument("--force", action="store_true", help="overwrite any file of that name")
-    parser.set_defaults(run=_run)
+    parser.set_defaults(run=_run, json=False, no_figure=False)
 
 
 def _run(args: argparse.Namespace) -> int:
@@ -61,14 +64,10 @@ def _run(args: argparse.Namespace) -> int:
     ours = [*design.params.values(), design.loss, phase_margin, crossover]
 
     print("Example 1: one step of 9/((s + 1)(s² + 2s + 9)) in a unity loop; the tuner sees only")
-    print(f"that record.\n\n{design.summary()}\n")
+    print(f"that record.\n\n{with_flags(design.summary(full=True))}\n")
     print(f"{'Against the paper':<22}{'here':>10}{'published':>12}")
     for (name, published), value in zip(_PUBLISHED.items(), ours, strict=True):
         print(f"  {name:<20}{value:>10.6g}{published:>12.6g}")
     print("The last two are from control.margin on the true plant.\n")
-    if args.figure:
-        outputs.save_figure(design, args.figure)
-        print(f"Wrote {args.figure}")
-    else:
-        outputs.save_figure_if_possible(design, Path("fotf-ext-demo.png"), args.force)
+    outputs.write(args, {}, partial(overview, design), Path("fotf-ext-demo.png"))
     return 0

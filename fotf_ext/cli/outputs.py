@@ -1,19 +1,31 @@
-"""The files that `demo` and `tune` write, checked before any work is done."""
+"""The files that `demo`, `identify` and `tune` write, checked before any work is done."""
 
+import argparse
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
-from fotf_ext._support.files import already_exists, write_atomically
-from fotf_ext.design.design import Design
-from fotf_ext.report.sheets import FORMATS, MAKER, overview, rendered
+from matplotlib.figure import Figure
+
+from fotf_ext._support.files import already_exists, write_atomically, write_together
+from fotf_ext.cli.messages import with_flags
+from fotf_ext.report.sheets import FORMATS, MAKER, rendered
 
 _MARKED_WITHIN = 4096
 
 
-def require_writable(paths: Iterable[Path | None], force: bool, log: Path | None = None) -> None:
+def add_arguments(group: Any, figure: str) -> None:
+    add = group.add_argument
+    add("--figure", type=Path, metavar="FILE", help=f"by default {figure} in this folder")
+    add("--no-figure", action="store_true", help="save no figure by default")
+    add("--json", action="store_true", help="print JSON, and save no figure by default")
+    add("--force", action="store_true", help="overwrite files, though never a log")
+
+
+def require_writable(paths: Iterable[Path | None], force: bool, logs: Iterable[Path] = ()) -> None:
     """Without `force`, only a figure or a report that this package made is replaced."""
-    taken = [] if log is None else [log]
+    taken = list(logs)
     for path in filter(None, paths):
         if any(_same(path, other) for other in taken):
             raise ValueError(f"{path} is the log or another output: give each file its own name")
@@ -30,19 +42,27 @@ def figure_format(path: Path) -> str:
     return kind
 
 
-def save_figure(design: Design, path: Path) -> None:
-    write_atomically(path, rendered(overview(design), figure_format(path)))
-
-
-def save_figure_if_possible(design: Design, path: Path, force: bool) -> None:
-    """For a figure that nobody asked for by name, and whose loss is no failure."""
-    try:
-        require_writable([path], force)
-        save_figure(design, path)
-    except (OSError, ValueError) as error:
-        print(f"fotf-ext: no figure was saved: {error}", file=sys.stderr)
-    else:
+def write(
+    args: argparse.Namespace, files: dict[Path, bytes], figure: Callable[[], Figure], default: Path
+) -> None:
+    """Write all the files that were asked for, or none. The `default` figure may fail alone."""
+    if args.figure:
+        files = {**files, args.figure: rendered(figure(), figure_format(args.figure))}
+    write_together(files)
+    if args.json:
+        return
+    for path in files:
         print(f"Wrote {path}")
+    if args.figure or args.no_figure:
+        return
+    try:
+        require_writable([default], args.force, files)
+        write_atomically(default, rendered(figure(), figure_format(default)))
+    except (OSError, ValueError) as error:
+        reason = with_flags(str(error), keep=[default])
+        print(f"fotf-ext: no figure was saved: {reason}", file=sys.stderr)
+    else:
+        print(f"Wrote {default}")
 
 
 def _same(first: Path, second: Path) -> bool:

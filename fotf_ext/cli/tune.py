@@ -1,100 +1,132 @@
-"""`fotf-ext tune`: from a log to a design."""
+"""`fotf-ext tune`: from logs or models to a design."""
 
 import argparse
-import json
-import math
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fotf_ext.cli import outputs, tune_arguments
+from fotf_ext._support.text import table
+from fotf_ext.cli import logs, outputs, results, tune_arguments
+from fotf_ext.cli.messages import reworded, with_flags
+from fotf_ext.data import Experiment
 from fotf_ext.design.design import Design
-from fotf_ext.design.prediction import shown_gains
+from fotf_ext.design.storage import encode_design
 from fotf_ext.design.summary import interval_figures
-from fotf_ext.report import write_report
-
-_FIGURES = (
-    "loss phase_margin crossover gain_margin peak_sensitivity phase_slope noise_gain dt u0 y0"
-)
+from fotf_ext.identification.identify import identify
+from fotf_ext.report import comparison
+from fotf_ext.report.page import report_html
+from fotf_ext.report.sheets import overview
+from fotf_ext.tuning.assessment import assess
 
 
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser(
         "tune",
-        help="tune a controller from a log",
-        description="Tune a controller from one logged experiment, and say whether to trust it.",
-        epilog="example: fotf-ext tune heater.csv --input Q1 --output T1 --structure fopi "
-        "--phase-margin 65 --crossover 0.02 --save design.json",
+        help="tune a controller from a log or a model",
+        description="Tune a controller from a logged experiment or a model, and say whether to "
+        "trust it. Several logs or models give one controller for all.",
+        epilog="example: fotf-ext tune heater.csv --input Q1 --output T1 --structure pi "
+        "--focus load --present 3 120 0 --save design.json",
     )
-    tune_arguments.add_log_arguments(parser)
-    tune_arguments.add_tuning_arguments(parser)
-    add = parser.add_argument_group("the result").add_argument
+    parser.add_argument("logs", type=Path, nargs="*", metavar="LOG", help=logs.LOG_HELP)
+    parser.add_argument(
+        "--model",
+        action="append",
+        default=[],
+        metavar="FORMULA",
+        help='a plant such as "2exp(-5s)/(30s + 1)", in place of a log; may be repeated',
+    )
+    logs.add_arguments(parser, " With several logs, give a flag once, or once for each log.")
+    tune_arguments.add_arguments(parser)
+    group = parser.add_argument_group("the result")
+    add = group.add_argument
+    add(
+        "--present",
+        type=float,
+        nargs=3,
+        metavar=("KC", "TI", "TD"),
+        help="compare with the PID that runs now; times in seconds, and 0 for a term that is off",
+    )
+    add("--full", action="store_true", help="print every assumption and figure")
     add("--intervals", action="store_true", help="add 90 %% error bars, by resampling")
     add("--save", type=Path, metavar="FILE", help="the design, for `run` and `export`")
     add("--report", type=Path, metavar="FILE", help="one self-contained HTML page")
-    add("--figure", type=Path, metavar="FILE", help="by default LOG-design.png in this folder")
-    add("--no-figure", action="store_true", help="save no figure by default")
-    add("--json", action="store_true", help="print JSON, and save no figure by default")
-    add("--force", action="store_true", help="overwrite files, though never the log")
-    parser.set_defaults(run=_run)
+    outputs.add_arguments(group, "LOG-design.png")
+    parser.set_defaults(run=partial(_run, parser))
 
 
-def _run(args: argparse.Namespace) -> int:
+def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
+    if not (args.logs or args.model):
+        parser.error('give a LOG, or --model "FORMULA"')
     if args.figure:
         outputs.figure_format(args.figure)
-    outputs.require_writable([args.save, args.report, args.figure], args.force, args.log)
+    outputs.require_writable([args.save, args.report, args.figure], args.force, args.logs)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the design lists them all
-        estimator = tune_arguments.estimator_of(args)
-        design = estimator.fit(tune_arguments.experiment_of(args)).design_
+        estimator, models = tune_arguments.estimator_of(args), tune_arguments.models_of(args)
+        present, records = tune_arguments.present_of(args), logs.read(args, args.logs)
+        design = estimator.fit([*_identified(args, records), *models]).design_
         intervals = estimator.intervals() if args.intervals else None
+        designs = {"": design}
+        if present is not None:
+            designs = {"present": assess(present, design.plants, design.dt), "new": design}
 
-    title = f"Design from {args.log.name}"
-    writers = {
-        args.save: design.save,
-        args.report: lambda path: write_report(design, path, title, intervals=intervals),
-        args.figure: lambda path: outputs.save_figure(design, path),
-    }
-    written = [path for path in writers if path]
-    try:
-        for path in written:
-            writers[path](path)
-    finally:  # the result is worth having even if a disk is full
-        print((_as_json if args.json else _as_text)(design, intervals))
-    if not args.json:
-        for path in written:
-            print(f"Wrote {path}")
-        if not (args.figure or args.no_figure):
-            outputs.save_figure_if_possible(design, Path(f"{args.log.stem}-design.png"), args.force)
+    names = logs.file_names(args.logs)
+    shown = {name: reworded(one, records, names) for name, one in designs.items()}
+    sources = [path.name for path in args.logs] + args.model
+    # Printed first, as the result is worth having even if a disk is full.
+    print(_as_json(shown, intervals) if args.json else _as_text(shown, intervals, args, sources))
+    files = {}
+    if args.save:
+        files[args.save] = encode_design(design)
+    if args.report:
+        page = report_html(shown, f"Design from {', '.join(sources)}", intervals, with_flags)
+        files[args.report] = page.encode(errors="replace")
+    stem = args.logs[0].stem if args.logs else "model"
+    outputs.write(args, files, partial(overview, shown), Path(f"{stem}-design.png"))
     return 0
 
 
-def _as_text(design: Design, intervals: Any) -> str:
-    lines = [design.summary(), ""]
+def _identified(args: argparse.Namespace, records: list[Experiment]) -> list[Any]:
+    """A lone record is left to the estimator, which refuses a bad flag before that slow work."""
+    if len(records) == 1 and args.plant_kind is None:
+        return records
+    plants = []
+    for path, data in zip(args.logs, records, strict=True):
+        try:
+            plants.append(identify(data, args.plant_kind))
+        except ValueError as error:
+            raise ValueError(f"{path.name}: {error}") from error
+    return plants
+
+
+def _as_text(
+    designs: dict[str, Design], intervals: Any, args: argparse.Namespace, sources: list[str]
+) -> str:
+    design = list(designs.values())[-1]
+    keep = [*sources, *design.warnings, *design.assumptions]
+    keep += [word for text in keep for word in text.split()]  # the summary wraps its lines
+    parts = [with_flags(design.summary(args.full), keep=keep)]
+    if len(sources) > 1:
+        numbered = ((f"Plant {number}", name) for number, name in enumerate(sources, 1))
+        parts.append("\n".join(["Sources", *table(numbered)]))
     if intervals is not None:
         title, rows = interval_figures(intervals)
-        lines += [title, *(f"  {label:<17} {value}" for label, value in rows), ""]
-    return "\n".join(lines)
+        parts.append("\n".join([title, *table(rows)]))
+    if len(designs) > 1:
+        parts.append(comparison.as_text(designs))
+    return "\n\n".join(parts) + "\n"
 
 
-def _as_json(design: Design, intervals: Any) -> str:
-    result: dict[str, Any] = {
-        "stability": design.stability,
-        "stability_reason": design.stability_reason,
-        "warnings": design.warnings,
-        "structure": design.structure,
-        "params": design.params,
-        **{name: _finite(getattr(design, name)) for name in _FIGURES.split()},
-        "overshoot": {f"{gain:g}": _finite(design.overshoot(gain)) for gain in shown_gains(design)},
-        "assumptions": design.assumptions,
-    }
+def _as_json(designs: dict[str, Design], intervals: Any) -> str:
+    result = results.of_design(list(designs.values())[-1])
     if intervals is not None:
         ends = intervals[["low", "high"]].iterrows()
-        result["intervals"] = {name: list(map(_finite, pair)) for name, pair in ends}
-    return json.dumps(result, indent=2)
-
-
-def _finite(value: float) -> float | None:
-    """JSON has no infinity and no NaN."""
-    return float(value) if math.isfinite(value) else None
+        result["intervals"] = {name: pair.tolist() for name, pair in ends}
+    if len(designs) > 1:
+        ((conclusion, sentences),) = comparison.in_words(designs)
+        result["present"] = results.of_design(designs["present"])
+        result["comparison"] = [conclusion, *sentences]
+    return results.dumped(result)

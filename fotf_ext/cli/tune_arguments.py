@@ -1,65 +1,82 @@
 """The flags of `fotf-ext tune`, and the calls that they stand for."""
 
 import argparse
-from pathlib import Path
+from typing import Any
 
-from fotf_ext.data import Experiment, TotalVariation, read_experiment
+from fotf_ext.cli.messages import FLAGS
+from fotf_ext.data import TotalVariation
+from fotf_ext.design.pid import pid
 from fotf_ext.design.structures import BUILT_IN
-from fotf_ext.systems import Oustaloup
+from fotf_ext.systems import FOTF, Oustaloup, fotf
 from fotf_ext.tuning.model_matching.iso_idfrit import IsoIDFRIT
+from fotf_ext.tuning.optimal.criterion import CRITERIA, FOCUSES
+from fotf_ext.tuning.optimal.tuner import OptimalTuner
 
-_READING = "time input output reference dt time_unit u0 y0 at_rest window sheet decimal"
-_TUNING = (
-    "structure phase_margin crossover overshoot rise_time settling_time dead_time gain_range "
-    "max_sensitivity max_effort max_noise_gain step_size tau denoise"
+_SHARED = "structure gain_range max_sensitivity max_noise_gain tau"
+_MATCHING = (
+    "phase_margin crossover overshoot rise_time settling_time dead_time max_effort step_size "
+    "denoise"
 )
+_OPTIMAL = "focus criterion"
 
 
-def add_log_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, help="CSV, text, xlsx, mat, npz, lvm or tdms")
-    add = parser.add_argument_group(
-        "the log", "a COLUMN is a name, or a position from 0"
-    ).add_argument
-    add("--time", metavar="COLUMN")
-    add("--input", metavar="COLUMN", help="the actuator's signal")
-    add("--output", metavar="COLUMN", help="the measurement")
-    add("--reference", metavar="COLUMN", help="the set-point of a closed-loop record")
-    add("--dt", type=float, metavar="SECONDS", help="the sample time, if the log has no time")
-    add("--time-unit", metavar="UNIT", help="of the time column: s, ms, us, ns, min, h or d")
-    add("--u0", type=float, help="the input at rest, before the log began")
-    add("--y0", type=float, help="the output at rest")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    def group(title: str, description: str | None = None) -> Any:
+        """Its flags are absent unless they are given, so that the estimator's defaults hold."""
+        return parser.add_argument_group(title, description, argument_default=argparse.SUPPRESS)
+
+    add = group("the controller and its limits").add_argument
+    add("--structure", choices=BUILT_IN, type=str.lower, help="default: fopid")
     add(
-        "--at-rest",
-        action=argparse.BooleanOptionalAction,
-        help="whether the plant was in equilibrium before the first sample",
+        "--controller-dt",
+        type=float,
+        default=None,
+        metavar="SECONDS",
+        help="its sample time; default: the log's",
     )
-    add("--window", type=float, nargs=2, metavar=("START", "STOP"), help="seconds to keep")
-    add("--sheet", help="of a workbook")
-    add("--decimal", metavar="MARK", help="the decimal mark, where the log leaves it in doubt")
-
-
-def add_tuning_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the aim", "what is left out is chosen for you").add_argument
-    add("--structure", choices=BUILT_IN, type=str.lower, default="fopid", help="default: fopid")
-    add("--phase-margin", type=float, metavar="DEGREES")
-    add("--crossover", type=float, metavar="RAD/S")
-    add("--overshoot", type=float, metavar="PERCENT", help="in place of the phase margin")
-    add("--rise-time", type=float, metavar="SECONDS", help="in place of the crossover")
-    add("--settling-time", type=float, metavar="SECONDS", help="in place of the crossover")
-    add("--dead-time", type=seconds_or_auto, metavar="SECONDS|auto", help="of the reference")
     add(
         "--gain-range",
         type=float,
         nargs=2,
         metavar=("LOW", "HIGH"),
-        help="flatten the overshoot over these factors on the plant's gain",
+        help="keep the loop stable, and its overshoot flat, over these factors on the plant's gain",
     )
-    add("--max-sensitivity", type=float, metavar="PEAK")
-    add("--max-effort", type=float, metavar="U", help="after a set-point step of --step-size")
-    add("--max-noise-gain", type=float, metavar="PEAK")
-    add("--step-size", type=float, metavar="Y", default=1.0, help="default: 1")
+    add("--max-sensitivity", type=float, metavar="PEAK", help="1.2 is robust, 2 is aggressive")
+    add(
+        "--max-noise-gain",
+        type=float,
+        metavar="PEAK",
+        help="from the sensor to the actuator; by default the log's noise sets a limit",
+    )
 
-    add = parser.add_argument_group("the search").add_argument
+    add = group("aim 1: the least error", "Either flag selects this aim.").add_argument
+    add("--focus", choices=FOCUSES, type=str.lower, help="the step whose error is minimised")
+    add(
+        "--criterion",
+        choices=CRITERIA,
+        type=str.lower,
+        help="the integral of the absolute error (default), its square, or time times it",
+    )
+
+    add = group(
+        "aim 2: the same overshoot at any gain", "The default. What is left out is chosen for you."
+    ).add_argument
+    add("--phase-margin", type=float, metavar="DEGREES")
+    add("--crossover", type=float, metavar="RAD/S")
+    add("--overshoot", type=float, metavar="PERCENT", help="in place of the phase margin")
+    add("--rise-time", type=float, metavar="SECONDS", help="in place of the crossover")
+    add("--settling-time", type=float, metavar="SECONDS", help="in place of the crossover")
+    add("--dead-time", type=seconds_or_auto, metavar="SECONDS|auto", help="of the reference model")
+    add("--max-effort", type=float, metavar="U", help="after a set-point step of --step-size")
+    add("--step-size", type=float, metavar="Y", help="default: 1")
+    add(
+        "--denoise",
+        type=denoising,
+        metavar="auto|none|WEIGHT",
+        help="a weight selects total variation",
+    )
+
+    add = group("the search").add_argument
     add(
         "--bound",
         nargs=3,
@@ -68,33 +85,60 @@ def add_tuning_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("NAME", "LOW", "HIGH"),
         help="bound a parameter, or fix it with equal ends; may be repeated",
     )
-    add("--tau", type=float, help="the derivative filter's constant; default: the sample time")
-    add("--oustaloup", type=float, nargs=3, metavar=("ORDER", "LOW", "HIGH"), help="band in rad/s")
+    add("--tau", type=float, help="the derivative filter's constant; by default it is chosen")
     add(
-        "--denoise",
-        type=denoising,
-        default="auto",
-        metavar="auto|none|WEIGHT",
-        help="a weight selects total variation",
+        "--oustaloup",
+        type=float,
+        nargs=3,
+        default=None,
+        metavar=("ORDER", "LOW", "HIGH"),
+        help="the approximation of fractional powers, with its band in rad/s",
     )
     add("--seed", type=int, default=0, help="default: 0")
 
 
-def experiment_of(args: argparse.Namespace) -> Experiment:
-    return read_experiment(args.log, **{name: getattr(args, name) for name in _READING.split()})
+def estimator_of(args: argparse.Namespace) -> IsoIDFRIT | OptimalTuner:
+    def given(names: str) -> dict[str, Any]:
+        return {name: getattr(args, name) for name in names.split() if name in args}
 
-
-def estimator_of(args: argparse.Namespace) -> IsoIDFRIT:
+    optimal, matching = given(_OPTIMAL), given(_MATCHING)
+    if optimal and matching:
+        ours, theirs = (FLAGS[next(iter(names))] for names in (optimal, matching))
+        raise ValueError(
+            f"{ours} and {theirs} belong to different aims: leave one out. With {ours}, "
+            "--max-sensitivity and --max-noise-gain set the speed"
+        )
     approximation = None
     if args.oustaloup:
         order, low, high = args.oustaloup
         approximation = Oustaloup(int(order) if order.is_integer() else order, (low, high))
-    return IsoIDFRIT(
+    return (OptimalTuner if optimal else IsoIDFRIT)(
         approximation=approximation,
         bounds={name: (low, high) for name, low, high in args.bound},
         random_state=args.seed,
-        **{name: getattr(args, name) for name in _TUNING.split()},
+        dt=args.controller_dt,
+        **given(_SHARED) | optimal | matching,
     )
+
+
+def models_of(args: argparse.Namespace) -> list[Any]:
+    try:
+        return [fotf(formula) for formula in args.model]
+    except ValueError as error:
+        raise ValueError(f"--model: {error}") from error
+
+
+def present_of(args: argparse.Namespace) -> FOTF | None:
+    if args.present is None:
+        return None
+    kc, ti, td = args.present
+    try:
+        if not kc:
+            raise ValueError("kc must not be zero")
+        return pid(kc, ti or None, td)
+    except ValueError as error:
+        name, rest = str(error).split(" ", 1)
+        raise ValueError(f"{name.upper()} of --present {rest}") from error
 
 
 def seconds_or_auto(text: str) -> float | str:
