@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from fotf_ext._support.checks import interval
 from fotf_ext._support.files import already_exists
 from fotf_ext.cli import rigs
 from fotf_ext.deploy import export_c, export_st
@@ -37,6 +38,7 @@ def add_parser(subparsers: Any) -> None:
     add("--y0", type=float, help="the plant's output there (default: the design's)")
     add(
         "--ctype",
+        type=lambda word: {"REAL": "float", "LREAL": "double"}.get(word.upper(), word),
         choices=("float", "double"),
         default="float",
         help="type of all arithmetic; REAL or LREAL in Structured Text (default: float)",
@@ -58,8 +60,11 @@ def _export(args: argparse.Namespace) -> int:
     print(f"Wrote {' and '.join(map(str, paths))}")
     u0 = design.u0 if args.u0 is None else args.u0
     print(f"Call {called.format(args.name)} every {design.dt:g} s. At rest it gives {u0:g}.")
+    y0 = design.y0 if args.y0 is None else args.y0
+    low, high = interval(args.y_range, "--y-range")
+    if y0 and not low <= y0 <= high:
+        rigs.warn(f"a reading at the operating point, {y0:.4g}, will be rejected; check --y-range")
     if design._feedforward is not None:
-        y0 = design.y0 if args.y0 is None else args.y0
         remedy = start.format(args.name)
         print(f"It starts at rest at y = {y0:g}. If the plant is elsewhere, {remedy}.")
     if args.limits is None:

@@ -71,8 +71,7 @@ def control_law(
         require_stable(source, ignore_stability)
         controller, extra = source.controller, source._feedforward
         y0 = source.y0 if y0 is None else y0
-        if u0 is None and has_operating_point(source):
-            u0 = within_limits(source.u0, "the design's u0", limits)
+        u0 = operating_input(source, limits) if u0 is None else u0
     # With no operating point u0 is 0, which need not lie within the limits.
     u0 = 0.0 if u0 is None else within_limits(u0, "u0", limits)
     y0 = 0.0 if y0 is None else as_number(y0, "y0")
@@ -88,6 +87,16 @@ def control_law(
 def has_operating_point(design: Design) -> bool:
     """False for a design from a model."""
     return bool(design.u0 or design.y0)
+
+
+def operating_input(design: Design, limits: Interval) -> float | None:
+    """The design's u0, if it has one."""
+    if not has_operating_point(design):
+        return None
+    try:
+        return within_limits(design.u0, "the design's u0", limits)
+    except ValueError as error:
+        raise ValueError(f"{error}; widen them, or give --u0 (u0= in Python)") from None
 
 
 def require_stable(design: Design, ignore_stability: bool, gain: float = 1.0) -> None:

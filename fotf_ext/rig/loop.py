@@ -12,7 +12,7 @@ from fotf_ext._support.warnings import RigWarning
 from fotf_ext.data import Experiment
 from fotf_ext.data.values import MAX_SAMPLES, Signal
 from fotf_ext.deploy import RealTimeController
-from fotf_ext.deploy.law import has_operating_point, require_stable
+from fotf_ext.deploy.law import operating_input, require_stable
 from fotf_ext.design.design import Design
 from fotf_ext.rig.daq import DAQ, RigError, note_unsafe
 from fotf_ext.rig.excitation import PRBS, Step, sampled
@@ -183,8 +183,8 @@ class TimedLoop:
             require_stable(controller, ignore_stability, gain)
             if setpoint is None and (reason := needs_setpoint(controller, "setpoint")):
                 raise ValueError(reason)
-            if not self._u0_given and has_operating_point(controller):
-                u0 = within_limits(controller.u0, "the design's u0", self._limits)
+            designed = None if self._u0_given else operating_input(controller, self._limits)
+            u0 = u0 if designed is None else designed
             other_way = f", or run design.resample({self._dt:g})"
         low, high = (u0 + (limit - u0) / gain for limit in self._limits)
         running = RealTimeController(controller, (low, high), u0, ignore_stability=True)

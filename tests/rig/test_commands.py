@@ -146,6 +146,12 @@ def test_export_with_set_point_weights_says_how_to_start(command):
     assert "at rest at y = 60. If the plant is elsewhere, call oven_take_over first" in printed
 
 
+def test_export_points_out_a_sensor_range_that_misses_the_operating_point(command, saved_design):
+    status, _, errors = command("export design.json --target st --ctype LREAL --y-range 4 20")
+    assert (status, "will be rejected; check --y-range" in errors) == (0, True)
+    assert "u : LREAL" in Path("controller.st").read_text()
+
+
 def test_warnings_are_plain_lines(command, saved_design):
     status, _, errors = command(f"{RUN} --step 2.5")
     assert status == 0
