@@ -9,10 +9,7 @@ import numpy as np
 from fotf_ext._support.checks import as_number, as_sample_time
 from fotf_ext.data.columns import choose_signals, digit_names, guess_time, listing, stems, time_rank
 from fotf_ext.data.conditioning import order
-from fotf_ext.data.conditioning.bad_values import (
-    rows_of_samples,
-    without_error_codes,
-)
+from fotf_ext.data.conditioning.bad_values import rows_of_samples, without_error_codes
 from fotf_ext.data.conditioning.gaps import commanded_on_change, measured_on_change
 from fotf_ext.data.conditioning.grid import AGREEMENT, advances_evenly
 from fotf_ext.data.conditioning.quality import read_with_quality
@@ -67,6 +64,7 @@ def assemble(tables: Iterable[Table], request: Request) -> Assembled:
     timed = _with_logged_times(series, request.time is not None, unit, dt, notes)
     stamped_dt = None
     if timed is None:
+        series = _from_the_oldest(series, table, notes)
         stated = _stated_dt(table, series, dt, notes)
         stamped_dt = stated if dt and abs(stated / dt - 1) > AGREEMENT else None
         series = _with_stated_times(series, stated, dt or stated)
@@ -180,6 +178,19 @@ def _with_logged_times(
             )
             return None
     return result
+
+
+def _from_the_oldest(
+    series: dict[str, Series], table: Table, notes: list[str]
+) -> dict[str, Series]:
+    """Without stamps, only a first column that counts down shows that the newest row is first."""
+    first = table.columns[0]
+    if not first.counts_down or any(
+        x.column is first or x.time is not None for x in series.values()
+    ):
+        return series
+    notes.append(f"{table.label(0)} counts down, so the log was read from its last row upwards")
+    return {role: one.take(slice(None, None, -1)) for role, one in series.items()}
 
 
 def _stated_dt(

@@ -14,6 +14,7 @@ from fotf_ext.data.formats.frames import parquet_table
 from fotf_ext.data.formats.hdf5 import hdf5_table
 from fotf_ext.data.formats.json_files import is_json, json_table
 from fotf_ext.data.formats.tdms import tdms_table
+from fotf_ext.data.formats.traces import is_trace_file, trace_table
 from fotf_ext.data.formats.workbooks import other_sheets, workbook_tables, xlsx_sheets
 from fotf_ext.data.table import Table
 from fotf_ext.data.text.lines import encoding_of, text_of
@@ -203,6 +204,8 @@ def _open(
     if start[124:128] in (b"\0\1IM", b"\1\0MI") or is_v4:
         return [mat_table(stream)]
     encoding = encoding_of(file)
+    if is_trace_file(file, encoding):
+        return [trace_table(file, encoding)]
     if is_json(file, encoding):
         return [json_table(file, encoding, decimal)]
     return text_tables(text_of(file, encoding), request.columns(), decimal)

@@ -37,6 +37,7 @@ class Column:
     words: tuple[str, ...] = ()  # its first words, if it holds text such as tags or qualities
     timed: bool = False  # it is read with time stamps of its own
     part_of: int | None = None  # the position of the stamps whose date it holds
+    counts_down: bool = False  # its first cells fall evenly, or are dates that do
     empty: bool = False  # its first cells are all blank
 
 

@@ -68,7 +68,8 @@ def _by_tag(table: Table, asked: dict[str, Any]) -> Iterator[Table]:
         return
     found = table.read((), labels)
     labels = [i for i in labels if 2 <= len(found[i].words) <= MAX_COLUMNS]
-    for tag in [*combinations(labels, 1), *permutations(labels, 2)]:
+    pairs = permutations(labels, 2) if any("." in name for name in wanted) else ()
+    for tag in [*combinations(labels, 1), *pairs]:
         own = [i for i, column in enumerate(columns) if column.length == columns[tag[0]].length]
         if not set(tag) <= set(own):
             continue
@@ -150,7 +151,7 @@ def _view(
         codes, present = _tags_in([found[i] for i in tag])
         result = []
         for word, i in chosen:
-            rows = np.flatnonzero(codes == (present.index(word) if word in present else -1))
+            rows = _rows_of(word, codes, present)
             for rival in rivals:
                 _require_one_source(word, found[rival].take(rows))
             result.append(replace(found[i], time=found[time]).take(rows))
@@ -158,6 +159,16 @@ def _view(
 
     hint = f"They are the tags in {' and '.join(map(table.label, tag))}"
     return Table(columns, load, hint=hint, notes=table.notes)
+
+
+def _rows_of(tag: str, codes: np.ndarray, tags: list[str]) -> np.ndarray:
+    """The rows of a tag, with the few in which it is spelt a little differently."""
+    own = codes == (tags.index(tag) if tag in tags else -1)
+    for code, other in enumerate(tags):
+        if other != tag and folded(other).rstrip(".") == folded(tag).rstrip("."):
+            rows = codes == code
+            own |= rows if rows.sum() <= max(own.sum() / 20, 1) else False
+    return np.flatnonzero(own)
 
 
 def _require_one_source(tag: str, other: Series) -> None:

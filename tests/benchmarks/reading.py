@@ -85,6 +85,7 @@ def writers(folder, count):
         "name=value": partial(saved, "wide", "labelled", "seconds"),
         "blocks": partial(saved, "wide", "blocks"),
         "CODESYS trace": partial(lines, logs.codesys_trace),
+        "CODESYS .trace": partial(lines, logs.trace_xml),
         "events and samples": partial(lines, logs.events_and_samples),
         **{kind: partial(saved, "wide", kind) for kind in logs.JSON},
         "gzip": partial(saved, "wide", container="gzip"),

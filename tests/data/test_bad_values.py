@@ -118,7 +118,12 @@ def test_a_value_of_bad_quality_is_bridged(tmp_path, name, good, bad):
 
 @pytest.mark.parametrize(
     ("name", "usual", "other"),
-    [("Status", 0, 1), ("State", "No Error", "default"), ("Air quality", "Good", "Bad")],
+    [
+        ("Status", 0, 1),
+        ("State", "No Error", "default"),
+        ("Air quality", "Good", "Bad"),
+        ("Q", 192, 150),
+    ],
 )
 def test_a_column_that_judges_something_else(tmp_path, name, usual, other):
     path = with_quality(tmp_path, name, spoilt([usual] * 200, other, range(70, 75)), LEVEL)

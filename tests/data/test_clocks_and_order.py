@@ -87,6 +87,21 @@ def test_rows_out_of_order(tmp_path, rows, dt):
     assert_is_the_step_test(read_experiment(write(tmp_path, [HEAD, *rows]), **TAGS, dt=dt))
 
 
+@pytest.mark.parametrize("first", ["{k}", "{s}", "{t:%d.%m.%Y}"])
+def test_newest_first_without_a_time_column(tmp_path, first):
+    rows = lines_of(first + ",{u},{y}", step=43200)[::-1]
+    data = read_with_warning(
+        write(tmp_path, ["n,Valve,Level", *rows]), "counts down", **TAGS, dt=10
+    )
+    assert_is_the_step_test(data)
+
+
+def test_the_time_that_is_left_is_no_order(tmp_path):
+    rows = (f"{500 - k},{row}" for k, row in enumerate(lines_of("{u},{y}")))
+    path = write(tmp_path, ["remaining,Valve,Level", *rows])
+    assert_is_the_step_test(read_experiment(path, **TAGS, dt=10))
+
+
 def test_two_runs_are_never_interleaved(tmp_path):
     with pytest.raises(ValueError, match="time runs backwards"):
         read_experiment(write(tmp_path, [HEAD, *ROWS[::2], *ROWS[1::2]]), **TAGS)

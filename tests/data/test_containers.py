@@ -232,3 +232,9 @@ def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
     for path in paths:
         with pytest.raises(ValueError, match=r'pip install "fotf_ext\[formats\]"'):
             read_experiment(path)
+
+
+def test_trailing_commas_in_json(tmp_path):
+    records = lines_of('{{"t_s": {s}, "Valve": {u}, "Level": {y},}}')
+    for lines in (records, ["[", *(f"{record}," for record in records), "]"]):
+        assert_is_the_step_test(read_experiment(write(tmp_path, lines), **TAGS))

@@ -51,6 +51,8 @@ LAYOUTS = {
     ),
     "printed on change": (with_events("Valve={u}", "Level={y}"), {"dt": 10}),
     "printed on change, stamped": (with_events("[{s}] set Valve={u}", "[{s}] Level={y}"), {}),
+    "numbered lines": (lines_of("Sample {k}: Valve={u} Level={y}"), {"dt": 10}),
+    "by position": (lines_of("{s} a={u} b={y}"), {"input": 0, "output": 1}),
     "ESP-IDF": (lines_of("I ({ms}) pid: Valve={u} Level={y}"), {"time_unit": "ms"}),
     "syslog": (lines_of("{t:%b %d %H:%M:%S} pi ctl[231]: Valve={u} Level={y}"), {}),
     "line protocol": (lines_of("tank,host=a Valve={u},Level={y} {unix_ms}000000"), {}),

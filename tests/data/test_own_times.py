@@ -15,6 +15,7 @@ from log_samples import (
     lines_of,
     read_with_warning,
     tdms,
+    trace_xml,
     write,
 )
 
@@ -43,6 +44,15 @@ LAYOUTS = {
     "tags": (LONG, {}),
     "tags with dt": (LONG, {"dt": 10}),
     "one tag after the other": (HISTORY, {}),
+    "a tag that is once misspelt": ([LONG[0], LONG[1].upper(), *LONG[2:]], {}),
+    "the value before each change too": (
+        [
+            LONG[0],
+            *lines_of("{t},Valve,{u}", at=sorted({*MOVES, *(MOVES[1:] - 1)})),
+            *lines_of("{t},Level,{y}"),
+        ],
+        {},
+    ),
     "on change": (ON_CHANGE, {}),
     "rows in turn": (["Time,Valve,Level", *lines_of("{t},{u},", "{t},,{y}")], {}),
     "no header": (LONG[1:], {}),
@@ -128,7 +138,22 @@ LAYOUTS = {
         )
     },
     "CODESYS": (codesys_trace(SECONDS, VALVE, LEVEL), {"input": "PRG.Valve"}),
+    "CODESYS with an array": (
+        [x.replace("Valve", "a[1,2]") for x in codesys_trace(SECONDS, VALVE, LEVEL)],
+        {"input": "PRG.a[1,2]"},
+    ),
     "CODESYS in microseconds": (codesys_trace(SECONDS, VALVE, LEVEL, 33, 10**6), {}),
+    "CODESYS .trace": (trace_xml(SECONDS, VALVE, LEVEL), {}),
+    "CODESYS .trace in microseconds": (trace_xml(SECONDS, VALVE, LEVEL, True), {}),
+    "CODESYS .txt": (
+        [
+            "CODESYS V3.5 Trace: Trace",
+            "C:\\tank.project",
+            "Timestamp(ms) Valve Level",
+            *lines_of("{ms} {u} {y}"),
+        ],
+        {},
+    ),
     "blocks under headers": (
         ["Time,Valve", *lines_of("{t},{u}", at=MOVES), "", "Time,Level", *lines_of("{t},{y}")],
         {},
@@ -187,6 +212,16 @@ def test_an_output_logged_on_change_is_held(tmp_path, window):
     data = read_with_warning(path, "only when it changes", **TAGS, window=window)
     part = slice(10, 171) if window else slice(None)
     assert (data.dt, data.u.tolist(), data.y.tolist()) == (10, u[part].tolist(), y[part].tolist())
+
+
+def test_a_coarse_sensor_does_not_blur_the_inputs_step(tmp_path):
+    crossings = np.round(6200 - 2500 * np.log(1 - np.arange(1, 40) / 40), 1)
+    lines = ["t_s,Tag,Value", "0,Valve,20", "6003.5,Valve,60", "0,Level,20.0"]
+    lines += [f"{t},Level,{20.1 + k / 10:.1f}" for k, t in enumerate(crossings)]
+    data = read_with_warning(write(tmp_path, lines), "only when it changes", **TAGS)
+    assert data.dt < np.diff(crossings).min()
+    assert data.time[np.argmax(data.u > 20)] == pytest.approx(6003.5, abs=data.dt / 2)
+    assert data.time[np.argmax(data.y > 20)] == pytest.approx(crossings[0], abs=data.dt / 2)
 
 
 def test_a_compressed_output_is_interpolated(tmp_path):

@@ -258,6 +258,20 @@ def codesys_trace(t, u, y, flags=16, per_second=1000):
     return lines
 
 
+def trace_xml(t, u, y, microseconds=False):
+    stamps = ",".join(str(round(at * (10**6 if microseconds else 1000))) for at in t)
+    return [
+        '<?xml version="1.0"?>',
+        f'<Trace><Single Name="MicroSeconds" Type="bool">{microseconds}</Single><TraceData>',
+        *(
+            f'<TraceVariable VarName="PRG.{name}"><Values>{",".join(map(str, values))}</Values>'
+            f"<Timestamps>{stamps}</Timestamps></TraceVariable>"
+            for name, values in {"Valve": u, "Level": y}.items()
+        ),
+        "</TraceData></Trace>",
+    ]
+
+
 def events_and_samples(t, u, y):
     moves = [f"Valve: {at:.3f} {x}" for at, x, new in zip(t, u, _changes(u), strict=True) if new]
     return [*moves, "time_s Level", *(f"{at:.3f} {x}" for at, x in zip(t, y, strict=True))]

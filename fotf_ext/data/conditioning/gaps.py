@@ -26,24 +26,21 @@ def commanded_on_change(series: Series, output: Series) -> bool:
     """Whether an input or a set-point was logged only when it changed."""
     logged = ~np.isnan(series.values)
     values = series.values[logged]
-    if len(values) == len(output) == len(series) and np.array_equal(
-        series.stamps, output.stamps, equal_nan=True
-    ):
+    if logged.all() and np.array_equal(series.stamps, output.stamps, equal_nan=True):
         return False
+    steps = np.diff(series.stamps if logged.all() else np.flatnonzero(logged))
     if len(values) > 3 and np.mean(values[1:-1] == values[:-2]) > 0.25:
-        return False
+        # A historian may also keep the value before each change. Samples come at a steady rate.
+        return bool(np.ptp(steps) and len(values) < len(output) / 2 and not _is_steady(steps))
     if len(values) < MIN_SAMPLES or has_few_levels(values):
         return True
-    steps = np.diff(series.stamps if logged.all() else np.flatnonzero(logged))
     long = steps > 1.85 * np.median(steps)
     if long.mean() > _RARE and _never_repeats(values):
         return True
     # An actuator that moves all the time rests only at its limits.
     known = values[np.isfinite(values)]
-    rests_at_a_limit = long.any() and values[steps.argmax()] in (
-        known.min(initial=np.inf),
-        known.max(initial=-np.inf),
-    )
+    limits = known.min(initial=np.inf), known.max(initial=-np.inf)
+    rests_at_a_limit = long.any() and values[steps.argmax()] in limits
     rests = np.count_nonzero(steps > 2.5 * np.median(steps))
     return bool(rests > max(2, 0.05 * len(steps)) or rests_at_a_limit)
 
@@ -61,8 +58,7 @@ def measured_on_change(series: Series, input_on_change: bool) -> bool:
     long = steps > 1.75 * np.quantile(steps, 0.1)
     if not long.any() or long.all():
         return False
-    with np.errstate(invalid="ignore"):
-        changes = np.abs(np.diff(values))
+    changes = np.abs(np.diff(values))
     known = np.isfinite(changes)
     if changes[long & known].max(initial=0) > 2 * changes[~long & known].max(initial=0):
         return False

@@ -29,10 +29,11 @@ class Grid:
         return int(self.position[-1] + 0.5) + 1
 
 
-def plan_grid(stamps: Signal, dt: float | None) -> Grid:
+def plan_grid(stamps: Signal, dt: float | None, sparse: bool = False) -> Grid:
     """Place rows by their stamps, which never decrease and are not all equal.
 
     Evenly spaced rows become one sample each, `dt` apart if that is given. Others are resampled.
+    `sparse` stamps are those of a signal that was measured more often than it was logged.
     """
     stamps = stamps - stamps[0]
     grid = _coarse(stamps, dt) or _even(stamps) or _jittered(stamps)
@@ -42,7 +43,7 @@ def plan_grid(stamps: Signal, dt: float | None) -> Grid:
         if grid.count < 1.25 * len(stamps):
             return replace(grid, dt=dt, stamped_dt=grid.dt, note="")
         grid = None
-    return grid or _uneven(stamps, dt)
+    return grid or _uneven(stamps, dt, sparse)
 
 
 def advances_evenly(stamps: Signal) -> bool:
@@ -117,18 +118,16 @@ def _jittered(stamps: Signal) -> Grid | None:
     return Grid(position, period, resampled(steps, period))
 
 
-def _uneven(stamps: Signal, dt: float | None) -> Grid:
+def _uneven(stamps: Signal, dt: float | None, sparse: bool) -> Grid:
     """Rows with no steady rate, as from a variable-step solver."""
     steps = np.diff(stamps)
     fast = _usual_step(steps, 0.1)
     near = (np.abs(steps / fast - 1) < 0.1) & (fast < 0.7 * _usual_step(steps))
     # A rate that is kept up for a part of the log was chosen to show the plant.
     sustained = np.mean(near[:-2] & near[1:-1] & near[2:]) > 0.08
-    step = (
-        max(fast, steps.mean() / _FINEST)
-        if sustained
-        else max(_usual_step(steps), steps.mean() / 4)
-    )
+    step = max(_usual_step(steps), steps.mean() / 4)
+    if sustained or sparse:
+        step = max(fast / (2 if sparse else 1), steps.mean() / _FINEST)
     dt = dt or float(f"{step:.2g}")
     return Grid(stamps / dt, dt, resampled(steps, dt))
 

@@ -55,6 +55,8 @@ def _judges(columns: list[Column], signal: int) -> list[int]:
         if i == signal or column.timed or not shares_rows:
             continue
         match = _name_of(column)
+        if match and match[0] == "q":
+            match = None  # alone it is a flow or a heat as often as not
         if match and match["of"] and match["of"] in stems:
             named.append(i)
         elif match["of"] in _OF_THE_ROW if match else "good" in map(keyword, column.words):
@@ -95,7 +97,7 @@ def _judged(series: Series, quality: Series) -> Series:
 
 def _verdicts(words: Sequence[str], kind: str) -> list[bool | None]:
     """Whether each word calls a value bad, in a column of this `kind`. None if it does not say."""
-    numbers = list(map(_number, words))
+    numbers = [_number(word) if len(words) <= 2 * _CODES else None for word in words]
     known = {number for number in numbers if number is not None}
 
     def verdict(word: str, number: int | None) -> bool | None:
@@ -119,8 +121,8 @@ def _number(word: str) -> int | None:
     if word in ("true", "yes", "false", "no"):
         return int(word in ("true", "yes"))
     try:
-        return int(word, 16) if word.startswith("0x") else int(float(word))
-    except (ValueError, OverflowError):
+        return int(word, 16) if word.startswith("0x") else int(word.removesuffix(".0"))
+    except ValueError:
         return None
 
 
@@ -128,5 +130,7 @@ def _jumps_away(series: Series, suspect: np.ndarray, good: np.ndarray) -> bool:
     """Whether the values jump to the `suspect` rows and back, far more than they ever move."""
     kept = (suspect | good) & series.usable()
     steps, suspect = np.abs(np.diff(series.values[kept])), suspect[kept]
-    edges, usual = np.diff(suspect), steps[~suspect[1:] & ~suspect[:-1]].max(initial=0)
-    return bool(edges.any() and steps[edges].min() > _JUMP * usual > 0)
+    edges, usual = np.diff(suspect), steps[~suspect[1:] & ~suspect[:-1]]
+    # An input that moves in steps may well do so when the state changes.
+    moves = np.count_nonzero(usual) > 0.1 * len(usual)
+    return bool(moves and edges.any() and steps[edges].min() > _JUMP * usual.max())

@@ -168,7 +168,9 @@ def _grid_of(output: Series, dt: float | None) -> tuple[slice | np.ndarray, Grid
         raise ValueError(
             f"time does not advance in {output.time.what}: choose another with time=, or give dt="
         )
-    grid = plan_grid(output.stamps, dt)
+    steps = np.diff(output.stamps) if output.column.timed else np.ones(1)
+    is_compressed = np.quantile(steps, 0.9) > 5 * np.quantile(steps, 0.1) > 0
+    grid = plan_grid(output.stamps, dt, sparse=output.on_change or bool(is_compressed))
     logged = ~np.isnan(output.values)
     if logged.all() or output.on_change:
         return slice(None), grid

@@ -21,6 +21,7 @@ from fotf_ext.data.vocabulary import TAG_NAMES, keyword
 MAX_JSON_BYTES = 2**28  # it is parsed whole, into about ten times as much memory
 _MAX_CELLS = 50_000_000
 _OPENING = re.compile(r'\s*(?:[\[{][\[{\s]*"[^"\n]*"\s*[:,]|\[\s*\[|\{\s*\}\s*$|\[\s*\]\s*$)')
+_TRAILING_COMMA = re.compile(r",(\s*[\]}])")
 _NAMES = ("columns", "names", "header", "headers", "fields", "labels", "keys")
 _ROWS = ("data", "values", "rows", "records")
 _TITLES = TAG_NAMES | {"target", "label", "title"}
@@ -77,10 +78,13 @@ def _parsed(text: str, notes: list[str]) -> Any:
         return decode(text)
     except json.JSONDecodeError as error:
         failure = f"{error.msg}, at line {error.lineno}"
-        if error.msg == "Extra data":
-            with suppress(json.JSONDecodeError):  # records that follow one another
-                return decode("[" + re.sub(r"\}\s*\{", "},{", text) + "]")
-    items, skipped = [], []
+    text = _TRAILING_COMMA.sub(r"\1", text)  # as firmware and people leave them
+    with suppress(json.JSONDecodeError):
+        items = decode(
+            "[" + re.sub(r"\}\s*\{", "},{", text) + "]"
+        )  # records may follow one another
+        return items[0] if len(items) == 1 else items
+    items, skipped = [], list[str]()
     for number, line in enumerate(text.split("\n"), 1):
         if (line := line.strip(" \t\r,\0")) and line not in "[]":
             try:

@@ -46,6 +46,8 @@ def vector_table(
         words = () if i in clocks else words_in(heads[i])
         columns[i] = replace(columns[i], unit=reader.unit, clock=i in clocks, words=words)
 
+    place = f"{word} {{}}".format
+
     def cells_of(i: int) -> list[Cell]:
         return list(map(_cell, vectors[i].load()))
 
@@ -59,9 +61,7 @@ def vector_table(
             cells = [joined(*row) for row in zip(*parts, strict=False)]
         values = np.fromiter(map(reader, cells), float, len(cells))
         spoilt = np.flatnonzero(np.isinf(values))[:EXPLAINED].tolist()
-        return series_of(values, reader, {row: reader.why_not(cells[row]) for row in spoilt})
-
-    place = f"{word} {{}}".format
+        return series_of(values, reader, {row: reader.why_not(cells[row]) for row in spoilt}, place)
 
     def load(positions: Sequence[int], as_text: Collection[int]) -> list[Series]:
         return [replace(read(i, i in as_text), place=place) for i in positions]

@@ -11,7 +11,7 @@ from fotf_ext.data.table import Table, side_by_side
 from fotf_ext.data.tags import with_own_time
 from fotf_ext.data.text.cells import Kind, kind_of
 from fotf_ext.data.text.delimited import delimited_table
-from fotf_ext.data.text.dialects import find_dialect
+from fotf_ext.data.text.dialects import Dialect, find_dialect
 from fotf_ext.data.text.layout import NoTableError
 from fotf_ext.data.text.lines import Text
 from fotf_ext.data.vocabulary import TAG_NAMES, keyword
@@ -20,7 +20,7 @@ _MAX_BLOCKS = 1000
 _SAMPLE = 200  # lines of a block that show its layout
 _WORDS = re.compile(r'[\s;,"|]*(?:[#\[%*]|(?:\d+\.)?[^\W\d](?![-+]?\d+(?:[\s;,]|$)))')
 _SETTING = re.compile(r'[\s#"]*(?:\d+\.)?([^\W\d][\w ]{0,20})"?\s*[;:=,\t][\s"]*(.*?)[\s";,]*')
-_TRACE_VARIABLE = re.compile(r'"?\d+\.Variable"?\s*[;,\t]')
+_TRACE_VARIABLE = re.compile(r'"?\d+\.Variable"? *([;,\t])')
 _MICROSECONDS = 0x20  # in the flags of a CODESYS trace, which otherwise counts milliseconds
 
 
@@ -102,6 +102,8 @@ def _title_in(lines: list[str]) -> str:
 
 
 def _named_in(line: str) -> str:
+    if variable := _TRACE_VARIABLE.match(line):  # its name may be an array's item, such as a[1,2]
+        return "".join(Dialect(variable[1]).split(line)[1:2]).strip()
     setting = _SETTING.fullmatch(line)
     if setting is None or keyword(setting[1]) not in TAG_NAMES or re.search("[;,\t]", setting[2]):
         return ""

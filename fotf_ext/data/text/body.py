@@ -3,7 +3,7 @@
 import math
 import re
 from array import array
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from operator import itemgetter
 
@@ -30,12 +30,12 @@ _SUMMARY = re.compile(
 
 
 def series_of(
-    values: np.ndarray, reader: Reader, reasons: dict[int, str], **more: object
+    values: np.ndarray, reader: Reader, reasons: dict[int, str], place: Callable[[int], str]
 ) -> Series:
     """The series that `reader` has read."""
     words = list(reader.words) if isinstance(reader, WordReader) else ()
     calendar = reader.calendar if isinstance(reader, ClockReader) else None
-    return Series(values, reasons=reasons, words=words, calendar=calendar, **more)  # type: ignore[arg-type]
+    return Series(values, place, reasons, words=words, calendar=calendar)
 
 
 def as_words(series: Series) -> Series:
@@ -43,6 +43,11 @@ def as_words(series: Series) -> Series:
     numbers, codes = np.unique(series.values, return_inverse=True)
     words = [f"{number:.15g}" for number in numbers[~np.isnan(numbers)][: MAX_COLUMNS + 1]]
     return replace(series, values=np.where(codes < len(words), codes, np.nan), words=words)
+
+
+def _name(cell: Cell) -> tuple[str, str]:
+    stem, unit = split_unit(str(cell))
+    return folded(stem), unit
 
 
 class Body:
@@ -71,9 +76,7 @@ class Body:
         self.notes = list(layout.notes)
         self._has_tags = bool(as_text)
         self._chosen, self._word, self._ragged = positions, word, ragged
-        self._names = [
-            (folded(stem), unit) for stem, unit in (split_unit(c.name) for c in layout.columns)
-        ]
+        self._names = [_name(column.name) for column in layout.columns]
         self._first = list(range(len(layout.columns))), layout.width, len(layout.columns)
         self._arrange(*self._first)
         # Where the samples themselves start with a word, "max" may be a state.
@@ -97,30 +100,24 @@ class Body:
 
     def follow_header(self, number: int, row: Row) -> None:
         """If a row of text is a header with the columns in another order, follow it."""
-        names = [split_unit(str(cell)) for cell in row]
+        names = list(map(_name, row))
         while names and not names[-1][0]:
             names.pop()
-        stems = [folded(stem) for stem, _ in names]
-        common = len(set(stems) & {stem for stem, _ in self._names} - {""})
-        same_width = len(names) == self.named and set(map(kind_of, row[: self.named])) == {
-            Kind.TEXT
-        }
-        if (
-            common > 1
-            and list(zip(stems, (unit for _, unit in names), strict=True))
-            == self._names[: len(names)]
-        ):
+        common = len({stem for stem, _ in names} & {stem for stem, _ in self._names} - {""})
+        if common > 1 and names == self._names[: len(names)]:
             self._arrange(*self._first)
             return
-        if not (common and same_width) and (common < 2 or 2 * common < min(len(names), self.named)):
+        is_full = [kind_of(cell) for cell in row[: len(names)]] == [Kind.TEXT] * self.named
+        if not (common and is_full) and common < max(2, min(len(names), self.named) / 2):
             return
         places = []
         for i, (stem, unit) in enumerate(self._names):
-            own = [k for k, name in enumerate(names) if stems[k] == stem]
-            own = [k for k in own if names[k][1] == unit] or [
-                k for k in own if not (unit and names[k][1])
+            # Under another unit, it is another signal.
+            alike = [k for k, name in enumerate(names) if name == (stem, unit)]
+            alike = alike or [
+                k for k, x in enumerate(names) if x[0] == stem and not (unit and x[1])
             ]
-            places.append(i if i in own or not stem else own[0] if own else _ABSENT)
+            places.append(i if i in alike or not stem else alike[0] if alike else _ABSENT)
         before = self.positions
         self._arrange(places, self.width + len(names) - self.named, len(names))
         if self.positions != before:

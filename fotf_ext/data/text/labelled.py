@@ -37,7 +37,8 @@ _STAMP = re.compile(
     r"(?(open)[\])]|(?(word):(?=\s)|[\s,;:]))"
 )
 _WORD_PAIR = re.compile(
-    r"([\w@.]+)[\"']?(?:\s*=\s*|:\s*)[\"']?([A-Za-z#?*][A-Za-z#?*/_-]*)(?![\w@#?*/.-]|\s*[:=])"
+    r"(?<![\w@.])([\w@.]+)[\"']?(?:\s*=\s*|:\s*)[\"']?"
+    r"([A-Za-z#?*][A-Za-z#?*/_-]*)(?![\w@#?*/.-]|\s*[:=])"
 )
 _QUALITY = re.compile("status|quality", re.IGNORECASE)
 _LAST_STAMP = re.compile(r" (\d{10,19})\s*$")  # InfluxDB's line protocol
@@ -109,12 +110,7 @@ class Scan:
 
     def _add(self, number: int, line: str) -> bool:
         if event := EVENT.fullmatch(line):
-            if event[1] in self._events or len(self._events) < MAX_COLUMNS:
-                keys = self._events.get(event[1]) or self._events.setdefault(
-                    event[1], (_Key(), _Key())
-                )
-                for key, text in zip(keys, event.groups()[1:], strict=True):
-                    key.add(number, float(text))
+            self._add_event(number, *event.groups())
             return False
         if not (":" in line or "=" in line):
             return False
@@ -124,10 +120,9 @@ class Scan:
             between = line[end : pair.start()].rstrip()
             name, clock, value, target, unit = pair.groups()
             name, end, found = name.rstrip(), pair.end(), True
-            if " " in name and (
-                between.endswith("=")
-                or (between.endswith(":") and (line[pair.start() - 1] == ":" or FAULT.search(name)))
-            ):
+            is_glued = between.endswith(":") and line[pair.start() - 1] == ":"
+            after_status = between.endswith(":") and FAULT.search(name)
+            if " " in name and (between.endswith("=") or is_glued or after_status):
                 name = name.split()[-1]  # the words before it are the value of another name
             elif between.endswith(":") and (words := between[:-1].split()):
                 section = words[-1]
@@ -144,6 +139,12 @@ class Scan:
         elif found and (stamp := _LAST_STAMP.search(line, end)):
             self._add_stamp(number, "uptime", stamp[1])
         return found
+
+    def _add_event(self, number: int, name: str, time: str, value: str) -> None:
+        if name not in self._events and len(self._events) < MAX_COLUMNS:
+            self._events[name] = _Key(), _Key()
+        for key, text in zip(self._events.get(name, ()), (time, value), strict=False):
+            key.add(number, float(text))
 
     def _add_stamp(self, number: int, name: str, text: str) -> None:
         if name not in self._stamps:
@@ -212,55 +213,53 @@ class Scan:
 
     def _pair_table(self) -> Table:
         most = max((len(key.lines) for key in self._keys.values()), default=0)
-        named = [
-            (("", name), key) for name, key in self._stamps.items() if len(key.lines) > most / 2
-        ]
-        named += sorted(self._keys.items(), key=lambda item: len(item[1].lines) <= most / 2)
-        # A name that is also in a setting or a message belongs to the key that is logged often.
+        named = self._in_order(most / 2)
         counts: dict[str, list[int]] = {}
         for (_, name), key in named:
             counts.setdefault(name, []).append(len(key.lines))
         columns = []
         for (section, name), key in named:
-            rivals = sum(count > len(key.lines) / 20 for count in counts[name]) - 1
-            full = [f"{section}{mark}{name}" for mark in ".:/ "] if section else []
-            minor = len(key.lines) <= max(counts[name]) / 20
-            aliases = [*full, *([] if minor else [name, name.split()[-1]])]
+            # A name that is also in a setting or a message belongs to the key that is logged often.
+            count, is_minor = len(key.lines), len(key.lines) <= max(counts[name]) / 20
+            is_shared = sum(other > count / 20 for other in counts[name]) > 1
+            full = [f"{section}{mark}{name}" for mark in ".:/ " if section]
+            aliases = [*full, *(() if is_minor else (name, name.split()[-1]))]
             aliases += ["time"] * (name == "uptime" and max(counts.get("time", [0])) <= most / 2)
-            title = (full[0] if full else f"{name} (rare)" if minor else name) if rivals else name
-            columns.append(
-                Column(
-                    title,
-                    key.unit,
-                    tuple(aliases),
-                    clock=isinstance(key.reader, ClockReader),
-                    length=None if len(key.lines) > most / 20 else len(key.lines),
-                )
-            )
-        keys = [key for _, key in named]
-        return Table(
-            columns,
-            lambda positions, as_text: self._rows(
-                [keys[i] for i in positions], [i in as_text for i in positions]
-            ),
-            notes=self._notes,
-        )
+            title = full[0] if is_shared and full else f"{name} (rare)" if is_minor else name
+            length = None if count > most / 20 or isinstance(key.reader, WordReader) else count
+            clock = isinstance(key.reader, ClockReader)
+            columns.append(Column(title, key.unit, tuple(aliases), length=length, clock=clock))
+
+        def load(positions: Sequence[int], as_text: Collection[int]) -> list[Series]:
+            return self._rows([named[i][1] for i in positions], [i in as_text for i in positions])
+
+        return Table(columns, load, notes=self._notes)
+
+    def _in_order(self, often: float) -> list[tuple[tuple[str, str], _Key]]:
+        """The keys as their positions count: a terminal's stamp, then the usual ones."""
+        stamps = {("", name): key for name, key in self._stamps.items() if len(key.lines) > often}
+        uptime = stamps.get(("", "uptime"))
+        if uptime and not uptime.unit and np.median(np.diff([0, *uptime.values[:99]])) == 1:
+            stamps["", "line number"] = stamps.pop(("", "uptime"))
+
+        def rank(item: tuple[tuple[str, str], _Key]) -> tuple[bool, bool, bool]:
+            (_, name), key = item
+            is_added = item[0] in stamps or name.endswith(".target")
+            return name != HOST_TIME, len(key.lines) <= often, is_added
+
+        return sorted([*self._keys.items(), *stamps.items()], key=rank)
 
     def _rows(self, keys: list[_Key], as_text: list[bool]) -> list[Series]:
         """The keys as the columns of a table, whose rows are samples."""
         lines = [np.array(key.lines) for key in keys]
         is_stamp = [any(key is stamp for stamp in self._stamps.values()) for key in keys]
-        own = [
-            x
-            for x, stamp, text in zip(lines, is_stamp, as_text, strict=True)
-            if not (stamp or text)
-        ] or lines
+        # A stamp or a status in any other line is not about these signals.
+        in_line = [stamp or text for stamp, text in zip(is_stamp, as_text, strict=True)]
+        own = [x for x, is_extra in zip(lines, in_line, strict=True) if not is_extra] or lines
         starts = np.unique(np.concatenate(own))
         # If no one key is in all those lines, a sample is spread over several of them.
         spread = not any(np.isin(starts, x).mean() > 0.9 for x in lines)
         rare = [len(x) <= max(map(len, own)) / 2 for x in lines]
-        # A stamp or a status in any other line is not about these signals.
-        in_line = [stamp or text for stamp, text in zip(is_stamp, as_text, strict=True)]
         if spread or not any(is_stamp):
             starts = _sample_starts([x for x in own if len(x) > max(map(len, own)) / 2])
         place = _placer(self._word, starts)

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from fotf_ext.data.table import Column, require_few_columns
 from fotf_ext.data.text.cells import (
     DATE,
@@ -120,6 +122,7 @@ def find_layout(
             dt=dt,
             words=words_in(samples[i]),
             part_of=next((j for j, clock in clocks.items() if i in clock.parts), None),
+            counts_down=i == 0 and _counts_down(name, samples[i]),
             empty=not any(map(_filled, samples[i])),
         )
         for i, (name, unit, aliases) in enumerate(titles)
@@ -136,6 +139,17 @@ def find_layout(
     if above and not header and not beside:
         layout.hint = f"The text in {word} {above[-1] + 1} does not have one name for each column"
     return layout
+
+
+def _counts_down(name: str, sample: Row) -> bool:
+    """Whether cells number or date their rows from the newest. The time that is left does not."""
+    if re.search("remain|left|countdown|rest", name, re.IGNORECASE) or len(sample) < 8:
+        return False
+    if re.fullmatch(DATE, str(sample[0]).strip()):
+        steps = np.diff(list(map(ClockReader([f"{sample[0]} 0:00"]), sample)))
+        return bool((steps <= 0).all() and steps.any())
+    steps = np.diff(list(map(NumberReader(sample[:20], set()), sample[:20])))
+    return bool(steps.max() < 0 and steps.min() > 1.25 * steps.max())
 
 
 def _is_label(cell: Cell) -> bool:
