@@ -190,7 +190,8 @@ def _evidence(outcome: Outcome, recorded: Recorded) -> Evidence:
         data.dt,
         duration,
         band=(0.0, np.pi / data.dt),
-        noise=0.0 if outcome.noise_free else max(rough, quantum(data.y) / 12**0.5),
+        # A loop comes to rest between two of the sensor's steps, and reads them in turn.
+        noise=0.0 if outcome.noise_free else max(rough, quantum(data.y) / 2),
         input_span=float(np.ptp(np.append(data.u, outcome.u0))),
         misfit=outcome.misfit,
         gain_spread=outcome.gain_spread,

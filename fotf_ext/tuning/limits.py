@@ -19,7 +19,7 @@ from fotf_ext.tuning.arguments import checked_gain_range
 
 JITTER = "jitter"
 _LOWEST = {"max_sensitivity": 1, "max_effort": 0, "max_noise_gain": 0}
-# A coarse sensor that rests between two steps moves more than its noise suggests.
+# The record's noise is itself known only to a few per cent.
 _JITTER_RESERVE = 0.95
 # The distance from −1 that every loop within the range of gains must keep.
 _LEAST_DISTANCE = 0.05
