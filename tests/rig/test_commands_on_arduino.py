@@ -52,6 +52,24 @@ def test_record_tune_and_run(board, command):
         assert np.std(run.y - expected) < 0.008  # the noise is 0.005
 
 
+def test_record_tune_for_loads_and_run(board, command):
+    assert command(f"{RECORD} {on(board)} --duration 6")[::2] == (0, "")
+    assert command("tune log.csv --focus load --save design.json --json")[0] == 0
+    design = fo.load_design("design.json")
+    assert design.stability == "stable"
+
+    status, printed, _ = command(f"{RUN} {on(board)} --duration 3 --step 0.2 --force")
+    assert (status, board.volts()) == (0, 0)
+    measured, predicted = map(
+        float, re.search(r"hoot (\S+) % \(predicted: (\S+)", printed).groups()
+    )
+    assert measured == pytest.approx(predicted, abs=3)  # the noise is 2.5 % of the step
+    run, plant = fo.read_experiment("log.csv"), ct.ss(PLANT).sample(0.01)
+    closed = ct.feedback(plant, design.controller.to_ss()) * design.setpoint_controller.to_ss()
+    expected = run.r[0] + ct.forced_response(closed, U=run.r - run.r[0]).outputs
+    assert np.std(run.y - expected) < 0.008  # the noise is 0.005
+
+
 def broken_driver(board):
     raise OSError("the driver broke")
 
