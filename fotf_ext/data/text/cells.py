@@ -265,7 +265,7 @@ class NumberReader:
             if _EITHER_MARK.fullmatch(number["digits"]):
                 return (
                     f"{shown(cell)}, whose mark may be decimal or separate thousands: "
-                    "give the decimal mark, as decimal=',' or decimal='.'"
+                    "give decimal=',' if decimals follow a comma, or decimal='.' if not"
                 )
         finite = "finite " if kind_of(cell) is Kind.NUMBER else ""
         return f"{shown(cell)}, which is not a {finite}number"

@@ -147,7 +147,7 @@ def _add_plain(body: Body, lines: list[str], number: int, dialect: Dialect) -> b
     texts = {k: body.cells(rows, k) for k in others}
     for k, cells in texts.items():
         ends = map(kind_of, (cells[0], cells[-1]))
-        if isinstance(body.readers[k], ClockReader) and set(ends) != {Kind.CLOCK}:
+        if isinstance(body.readers[k], ClockReader) and not set(ends) <= {Kind.CLOCK, Kind.BLANK}:
             return False
     for k, cells in texts.items():
         values[:, k] = list(map(body.readers[k], cells))

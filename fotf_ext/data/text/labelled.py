@@ -84,6 +84,8 @@ class Scan:
         Lines that give a name, a time and a value, such as `pwm: 134.2 1.0`.
     pairs : Table
         The other named values.
+    is_mostly_pairs : bool
+        Whether one of those is in most of the lines.
     """
 
     def __init__(self, blocks: Iterable[list[str]], decimal: str | None, word: str) -> None:
@@ -106,6 +108,7 @@ class Scan:
             self._notes.append(f"the last line, {shown(line)}, is cut off and was left out")
         elif len(line) < _LONGEST:
             self._add(number, line)
+        self.is_mostly_pairs = any(2 * len(key.lines) > number for key in self._keys.values())
         self.events, self.pairs = self._event_table(), self._pair_table()
 
     def _add(self, number: int, line: str) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache, partial
 from itertools import chain
 from typing import Any
 
@@ -45,12 +46,13 @@ def _views(
     if is_trace(filled) and (trace := block_table(text, decimal)):
         yield trace
         return
-    scan = None
-    labelled = list(map(is_labelled, filled))
-    if sum(labelled[-200:]) > len(filled[-200:]) / 2:
-        scan = Scan(text.blocks(), decimal, text.word)
-        if len(scan.pairs.columns) > 1:
-            yield scan.pairs
+    scanned = cache(partial(_scanned_views, text, decimal))
+    labelled = [
+        is_labelled(line) or (":" in line and bool(EVENT.fullmatch(line))) for line in filled
+    ]
+    is_scanned = sum(labelled[-200:]) > len(filled[-200:]) / 2
+    if is_scanned:
+        yield from scanned()
     failure = None
     try:
         table = delimited_table(text, decimal)
@@ -61,22 +63,28 @@ def _views(
         plain = any(column.name for column in table.columns) and sum(labelled) < _SETTINGS
         if plain and not _names_elsewhere(text, table, asked):
             return
-    found = scan is not None and len(scan.pairs.columns) > 1
-    scan = scan or Scan(text.blocks(), decimal, text.word)
-    others = [scan.pairs] if len(scan.pairs.columns) > 1 and not found else []
-    if scan.events.columns:
-        try:
-            samples = delimited_table(_without_labels(text), decimal)
-            if not samples.columns[0].name:  # like the events, the samples start with their time
-                samples.columns[0] = replace(samples.columns[0], aliases=("time",))
-            others.insert(0, side_by_side([samples, scan.events]))
-        except NoTableError:
-            others.append(side_by_side([scan.pairs, scan.events]))
-    yield from others
+    if not is_scanned:
+        yield from scanned()
     if blocks := block_table(text, decimal):
         yield blocks
-    if failure and not (found or others or blocks):
+    elif failure and not scanned():
         raise failure
+
+
+def _scanned_views(text: Text, decimal: str | None) -> list[Table]:
+    """The views that take a look at every line: named values, and events beside samples."""
+    scan = Scan(text.blocks(), decimal, text.word)
+    views = [scan.pairs] if len(scan.pairs.columns) > 1 else []
+    if not scan.events.columns:
+        return views
+    try:
+        samples = delimited_table(_without_labels(text), decimal)
+    except NoTableError:
+        return [*views, side_by_side([scan.pairs, scan.events])]
+    if not samples.columns[0].name:  # like the events, the samples start with their time
+        samples.columns[0] = replace(samples.columns[0], aliases=("time",))
+    beside = side_by_side([samples, scan.events])
+    return [*views, beside] if scan.is_mostly_pairs else [beside, *views]
 
 
 def _names_elsewhere(text: Text, table: Table, asked: dict[str, Any]) -> bool:
