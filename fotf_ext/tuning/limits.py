@@ -137,8 +137,9 @@ class _Doubt(NamedTuple):
 class Constraints:
     """Of controllers that are given by their values at `s`, a row for each.
 
-    The peak sensitivity holds for every plant within `caution` standard deviations. With `proof`,
-    so does stability over the range of gains, within that many.
+    The peak sensitivity holds for every plant within `caution` standard deviations, and may be
+    twice as far from 1 on a record's simpler models. With `proof`, the loop is stable over the
+    range of gains for every plant within that many standard deviations.
     """
 
     def __init__(
@@ -168,6 +169,13 @@ class Constraints:
                     zip(plant._models, plant._sampled(dt), strict=True)
                 )
                 if k == 0 or model.penalty < reach
+            ]
+            for plant in plants
+        ]
+        self._simpler = [
+            [
+                _Doubt.of(plant, model, model.sampled(dt), axis, cautious=False)
+                for model in (plant._simpler if caution and not is_well_explained(plant) else ())
             ]
             for plant in plants
         ]
@@ -219,7 +227,10 @@ class Constraints:
     def _excess(self, name: str, limit: float, index: int, controllers: Complex) -> Real:
         on_axis, doubts = controllers[:, : len(self.omega)], self._doubts[index]
         if name == "max_sensitivity":
-            return -np.arcsinh(limit * _least_distance(doubts, on_axis, self.caution) - 1)
+            room = limit * _least_distance(doubts, on_axis, self.caution)
+            for simpler in self._simpler[index]:
+                room = np.minimum(room, (2 * limit - 1) * simpler.distance(on_axis, 0))
+            return -np.arcsinh(room - 1)
         if name == "max_noise_gain":
             return np.log(abs(on_axis) / np.maximum(doubts[0].distance(on_axis, 0), 1e-3) / limit)
         noise = abs(on_axis / (1 + on_axis * doubts[0].values))
@@ -239,6 +250,11 @@ class Constraints:
             for gain in {min(low, 1) / spread, max(high, 1) * spread}
         ]
         return np.arcsinh(_LEAST_DISTANCE - np.min(distances, axis=0))
+
+
+def is_well_explained(plant: Plant) -> bool:
+    """Whether its model leaves little but white noise."""
+    return plant._evidence.misfit < 0.01
 
 
 def _least_distance(doubts: Sequence[_Doubt], controllers: Complex, deviations: float) -> Real:

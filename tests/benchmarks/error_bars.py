@@ -22,7 +22,7 @@ RECORDS_EACH, RESAMPLES = 25, 39
 
 def covered(plant, kind, structure):
     """For each record, whether each interval holds its truth."""
-    estimator = fo.IsoIDFRIT(structure, 60, plant.crossover, random_state=0)
+    estimator = fo.IsoIDFRIT(structure, 60, plant.crossover, random_state=0, max_noise_gain=np.inf)
     params = estimator.fit(plant.clean_step()).params_
     for seed in range(RECORDS_EACH):
         estimator.set_params(random_state=seed).fit(plant.record(kind, seed=seed))

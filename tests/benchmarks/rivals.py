@@ -3,11 +3,14 @@
 pyvrft takes only a rational reference and a controller that is linear in its parameters. It gets
 the same PID, a four-pole approximation of the same reference, and the usual prefilter. It reads
 the record less the true operating point, and with no second record it has no instrument.
+Arguments are noise levels, such as 0 0.02 0.05.
 """
 
+import sys
 import time
 import warnings
 from collections import defaultdict
+from unittest import mock
 
 import common  # noqa: F401
 import control as ct
@@ -19,11 +22,31 @@ from scipy import signal
 
 import fotf_ext as fo
 
+# The class, the structure, and whether the loss reads the fitted model or the record as it is.
 ESTIMATORS = {
-    f"{name}, {structure}": (kind, structure.lower().replace("-", ""))
+    f"{name}, {structure}": (kind, structure.lower().replace("-", ""), denoise)
     for structure in ("FO-PID", "PID")
-    for name, kind in (("Iso-IDFRIT", fo.IsoIDFRIT), ("FRIT", fo.FRIT), ("VRFT", fo.VRFT))
+    for name, kind, denoise in (
+        ("Iso-IDFRIT on the model", fo.IsoIDFRIT, "auto"),
+        ("FRIT on the model", fo.FRIT, "auto"),
+        ("VRFT on the model", fo.VRFT, "auto"),
+        ("FRIT on the record", fo.FRIT, None),
+        ("VRFT on the record", fo.VRFT, None),
+    )
 }
+FIRST = next(iter(ESTIMATORS))
+
+
+def tuned(kind, structure, denoise, plant, identified):
+    """With no limit on noise, so that the losses alone are compared."""
+    arguments = {"denoise": denoise, "random_state": 0, "max_noise_gain": np.inf}
+    return kind(structure, 60, plant.crossover, **arguments).fit(identified).design_
+
+
+def loss_without_swarm(plant, identified):
+    """The particles stay where they start: at the linear fits' guesses, and at random."""
+    with mock.patch("fotf_ext.tuning.search.fly", lambda cost, starts, *_: starts):
+        return tuned(*ESTIMATORS[FIRST], plant, identified).loss
 
 
 def by_pyvrft(data, design):
@@ -53,29 +76,38 @@ def score(plant, controller, wanted):
 
 
 def compare(noise):
-    results = defaultdict(list)
+    results, same = defaultdict(list), 0
     for index, plant in enumerate(PLANTS):
         kind = RECORDS[(index + index // 4) % 4]
         u0, y0 = (0, 0) if kind == "closed" else (3, 7 * plant.gain)
         data = plant.record(kind, noise, index).replace(u0=u0, y0=y0)
-        for name, (estimator, structure) in ESTIMATORS.items():
+        identified = fo.identify(data)
+        for name, method in ESTIMATORS.items():
             began = time.process_time()
-            design = estimator(structure, 60, plant.crossover, random_state=0).fit(data).design_
-            spent, wanted = time.process_time() - began, truth.reference_step(design, SAMPLES)
-            results[name].append((*score(plant, design.controller, wanted), spent))
+            try:
+                found = tuned(*method, plant, identified)
+            except ValueError:  # no working controller
+                results[name].append((np.inf, np.inf, time.process_time() - began))
+                continue
+            spent = time.process_time() - began
+            if name == FIRST:
+                design, wanted = found, truth.reference_step(found, SAMPLES)
+            results[name].append((*score(plant, found.controller, wanted), spent))
         began = time.process_time()
         controller = by_pyvrft(data, design)
         spent = time.process_time() - began
-        results["pyvrft, PID"].append((*score(plant, controller, wanted), spent))
+        results["pyvrft on the record, PID"].append((*score(plant, controller, wanted), spent))
+        same += loss_without_swarm(plant, identified) < 1.001 * design.loss
+    print(f"without the swarm, the loss is within 0.1 % or lower on {same} of {len(PLANTS)} plants")
     return {name: np.array(rows) for name, rows in results.items()}
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", signal.BadCoefficients)
     print("| Noise | Method | Destabilised | Step error | Spread | Time |")
-    for noise in (0.0, 0.02, 0.05):
+    for noise in map(float, sys.argv[1:] or [0.02]):
         results = compare(noise)
-        unit = np.median(results["Iso-IDFRIT, FO-PID"][:, 2])
+        unit = np.median(results[FIRST][:, 2])
         for name, rows in results.items():
             error, spread, spent = np.median(rows, axis=0)
             print(

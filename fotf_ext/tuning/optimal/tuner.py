@@ -17,7 +17,7 @@ from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import Approximation
 from fotf_ext.tuning.assessment import judged
 from fotf_ext.tuning.estimator import Estimator
-from fotf_ext.tuning.limits import Constraints, Limits
+from fotf_ext.tuning.limits import Constraints, Limits, is_well_explained
 from fotf_ext.tuning.optimal.criterion import CRITERIA, FOCUSES, IntegralError
 from fotf_ext.tuning.optimal.programme import Programme
 from fotf_ext.tuning.optimal.weights import best_weight, setpoint_terms
@@ -281,7 +281,7 @@ def _integral_order(structure: Structure, bounds: Bounds) -> str | None:
 
 
 def _caution(problem: Problem) -> float:
-    white = all(plant._evidence.misfit < 0.01 for plant in problem.plants)
+    white = all(map(is_well_explained, problem.plants))
     return _CAUTION_WHITE if white else _CAUTION_MISFIT
 
 
