@@ -49,6 +49,15 @@ def judge_all(
     if len(verdicts) == 1:
         return verdicts[0]
     worst = max(verdicts, key=lambda v: (STABLE, UNDETERMINED, UNSTABLE).index(v.stability))
+    if worst.stability == STABLE:
+        span = f", from {gains[0]:.3g} to {gains[-1]:.3g} times its gain" if gains else ""
+        reason = f"the loop is stable on each of the {len(plants)} plants{span}"
+        provisos = (
+            f"for plant {number}, {proviso}"
+            for number, plant in enumerate(plants, 1)
+            for proviso in plant._evidence.provisos
+        )
+        return Verdict(STABLE, "; ".join([reason, *provisos]))
     reasons = (
         f"for plant {number}, {verdict.reason}"
         for number, verdict in enumerate(verdicts, 1)
@@ -117,7 +126,7 @@ def judge(plant: Plant, loop: SampledLoop) -> Verdict:
         return Verdict(
             UNDETERMINED,
             f"{leaning}near {closest.frequency:.3g} rad/s the record cannot tell on which side of "
-            "−1 the Nyquist curve passes. Lower the gain there (far above the crossover, with "
+            "-1 the Nyquist curve passes. Lower the gain there (far above the crossover, with "
             "max_noise_gain or a larger tau), or record a PRBS that reaches it",
         )
     if doubt := _doubt_about_loop(plant, loop, all(f.resolved for f in findings)):
@@ -128,7 +137,7 @@ def judge(plant: Plant, loop: SampledLoop) -> Verdict:
     return Verdict(
         STABLE,
         "every response that explains the record gives a stable loop, and the Nyquist curve "
-        f"clears −1 by {distance} standard deviations",
+        f"clears -1 by {distance} standard deviations",
     )
 
 

@@ -4,6 +4,7 @@ B. Gustavsen and A. Semlyen, "Rational approximation of frequency domain respons
 fitting", IEEE Transactions on Power Delivery 14(3), 1999.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +21,14 @@ class _Fit(NamedTuple):
     poles: Complex  # one of each conjugate pair
     weights: Real
     delay: float
+    integrators: int
     error: float  # relative, as a root mean square
 
 
 def vector_fit(omega: Real, values: Complex, delay: float, integrators: int, sign: int) -> FOTF:
-    """The order is chosen by BIC. `delay` is a first guess, and `sign` that of the slow gain."""
+    """The order is chosen by BIC. The last three arguments are what the data's ends suggest."""
     unit = np.sqrt(omega[0] * omega[-1])
     s = 1j * omega / unit
-    values = values * s**integrators
 
     def criterion(fit: _Fit) -> float:
         slow_gain = (_basis(np.zeros(1, complex), fit.poles) @ fit.weights)[0].real
@@ -36,18 +37,20 @@ def vector_fit(omega: Real, values: Complex, delay: float, integrators: int, sig
 
     fits: list[_Fit] = []
     for order in (order for order in _ORDERS if order <= max(len(s) / 2, 2)):
-        fits += [_fit(s, values, guess, order) for guess in {delay * unit, 0.0}]
+        guesses = product({delay * unit, 0.0}, range(integrators, -1, -1))
+        fits += [_fit(s, values, *guess, order) for guess in guesses]
         best = min(fits, key=criterion)
         settled = best.error < 0.1 and order >= 2 * len(best.weights) + 4
         if best.error < _CLOSE_ENOUGH or settled:
             break
     num, den = _polynomials(best)
-    num_orders, den_orders = np.arange(len(num))[::-1], np.arange(len(den))[::-1] + integrators
+    num_orders, den_orders = np.arange(len(num))[::-1], np.arange(len(den))[::-1] + best.integrators
     num, den = num / unit**num_orders, den / unit**den_orders
     return FOTF(num / den[-1], num_orders, den / den[-1], den_orders, delay=best.delay / unit)
 
 
-def _fit(s: Complex, values: Complex, delay: float, order: int) -> _Fit:
+def _fit(s: Complex, values: Complex, delay: float, integrators: int, order: int) -> _Fit:
+    values = values * s**integrators
     low, high = abs(s[[0, -1]])
     poles = -np.geomspace(low, high, order + 2)[1:-1] + 0j
     for _ in range(_RELOCATIONS):
@@ -59,7 +62,7 @@ def _fit(s: Complex, values: Complex, delay: float, order: int) -> _Fit:
         delay = max(delay + float(np.clip(change, -0.5 / high, 0.5 / high)), 0.0)
     delay = delay if delay * high > 1e-4 else 0.0
     weights, error = _solve(_basis(s, poles) / (values * np.exp(s * delay))[:, None])
-    return _Fit(poles, weights, delay, error)
+    return _Fit(poles, weights, delay, integrators, error)
 
 
 def _basis(s: Complex, poles: Complex) -> Complex:

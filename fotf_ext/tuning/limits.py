@@ -21,8 +21,9 @@ JITTER = "jitter"
 _LOWEST = {"max_sensitivity": 1, "max_effort": 0, "max_noise_gain": 0}
 # The record's noise is itself known only to a few per cent.
 _JITTER_RESERVE = 0.95
-# The distance from −1 that every loop within the range of gains must keep.
-_LEAST_DISTANCE = 0.05
+# The distance from −1 that the loop keeps at the ends of the range of gains, and that which is
+# left after the plant's error.
+_EDGE_DISTANCE, _LEAST_DISTANCE = 0.15, 0.05
 
 
 @dataclass(frozen=True)
@@ -137,9 +138,9 @@ class _Doubt(NamedTuple):
 class Constraints:
     """Of controllers that are given by their values at `s`, a row for each.
 
-    The peak sensitivity holds for every plant within `caution` standard deviations, and may be
-    twice as far from 1 on a record's simpler models. With `proof`, the loop is stable over the
-    range of gains for every plant within that many standard deviations.
+    With a `caution`, the loop keeps clear of −1 over the range of gains. The peak sensitivity then
+    holds for every plant within that many standard deviations, and may be twice as far from 1 on a
+    record's simpler models. With `proof`, every plant within that many is stable over the range.
     """
 
     def __init__(
@@ -149,10 +150,10 @@ class Constraints:
         dt: float,
         crossover: float,
         per_decade: int,
-        caution: float = 0.0,
+        caution: float | None = None,
         proof: float = 0.0,
     ) -> None:
-        self._plants, self._limits, self.caution, self.proof = plants, limits, caution, proof
+        self._plants, self._limits, self.caution, self.proof = plants, limits, caution or 0.0, proof
         self._responses = [plant._response(dt) for plant in plants]
         poles = np.concatenate([response.poles for response in self._responses])
         omega = frequency_grid(min(crossover / 50, 0.01 / dt), dt, poles, per_decade)
@@ -161,7 +162,7 @@ class Constraints:
         self.omega = np.concatenate([[0.0], below, omega[omega < top[0]], top])
         axis = 10 * below[0] + 1j * self.omega
         self._weights = np.gradient(self.omega) * dt / np.pi
-        reach = max(caution, proof) ** 2
+        self._cautious, reach = caution is not None, max(self.caution, proof) ** 2
         self._doubts = [
             [
                 _Doubt.of(plant, model, response, axis, reach > 0)
@@ -215,14 +216,16 @@ class Constraints:
                 for name, limit in self._limits.on(plant).items():
                     limit /= self._scale.get(name, 1.0)
                     columns.append(self._excess(name, limit, index, controllers))
-                if self.proof:
+                if self._cautious:
                     columns.append(self._unproven(index, controllers[:, : len(self.omega)]))
         return np.nan_to_num(np.hstack(columns), nan=1e3).clip(-3, 1e3)
 
     def tighten(self, usage: dict[str, float]) -> None:
         """Allow for what the grid misses, given the true `usage` of a loop that it passed."""
         for name, share in usage.items():
-            self._scale[name] = self._scale.get(name, 1.0) * float(np.clip(share, 1, 1.2))
+            if share > 1:  # by more each time, as the search's own peak may lie well inside
+                scale = self._scale.get(name, 1.0)
+                self._scale[name] = scale * min(share, 1.2) * min(scale + 0.001, 1.05)
 
     def _excess(self, name: str, limit: float, index: int, controllers: Complex) -> Real:
         on_axis, doubts = controllers[:, : len(self.omega)], self._doubts[index]
@@ -245,11 +248,12 @@ class Constraints:
     def _unproven(self, index: int, controllers: Complex) -> Real:
         low, high = self._limits.gain_range or (1.0, 1.0)
         spread = self._plants[index]._evidence.gain_spread
-        distances = [
-            _least_distance(self._doubts[index], gain * controllers, self.proof)
-            for gain in {min(low, 1) / spread, max(high, 1) * spread}
-        ]
-        return np.arcsinh(_LEAST_DISTANCE - np.min(distances, axis=0))
+        doubts, rooms = self._doubts[index], []
+        for gain in {low, high}:
+            rooms.append(doubts[0].distance(gain * controllers, 0) - _EDGE_DISTANCE)
+        for gain in {min(low, 1) / spread, max(high, 1) * spread} if self.proof else ():
+            rooms.append(_least_distance(doubts, gain * controllers, self.proof) - _LEAST_DISTANCE)
+        return -np.arcsinh(np.min(rooms, axis=0))
 
 
 def is_well_explained(plant: Plant) -> bool:

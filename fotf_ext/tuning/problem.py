@@ -67,7 +67,9 @@ class Problem:
         slowest = 0.01 * min(1 / (self.horizon * self.dt), self.crossover)
         return close_loops(controller, self.plants, slowest)
 
-    def constraints(self, per_decade: int, caution: float = 0.0, proof: float = 0.0) -> Constraints:
+    def constraints(
+        self, per_decade: int, caution: float | None = None, proof: float = 0.0
+    ) -> Constraints:
         return Constraints(
             self.plants, self.limits, self.dt, self.crossover, per_decade, caution, proof
         )

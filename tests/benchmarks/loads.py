@@ -1,10 +1,9 @@
 """Load rejection on a batch of processes, against the best PID with the process known.
 
 Each tuner gets one record with 1 % of noise, and the limits of tests/support/batch.py. The rules
-get the true process. With the argument `step`, the record is a lone step and not a PRBS.
+get the true process. The record is a PRBS, but for the last row.
 """
 
-import sys
 from collections import defaultdict
 
 import common  # noqa: F401
@@ -14,35 +13,40 @@ from batch import MAX_SENSITIVITY, REPORTED
 import fotf_ext as fo
 
 TUNERS = {
-    "OptimalTuner, FO-PID": lambda **limits: fo.OptimalTuner("fopid", **limits),
-    "OptimalTuner, PID": lambda **limits: fo.OptimalTuner("pid", **limits),
-    "IsoIDFRIT, FO-PID": fo.IsoIDFRIT,
+    "IsoIDFRIT, FO-PID": (fo.IsoIDFRIT, "fopid", "prbs"),
+    "OptimalTuner, PID": (fo.OptimalTuner, "pid", "prbs"),
+    "OptimalTuner, FO-PID": (fo.OptimalTuner, "fopid", "prbs"),
+    "The same from a lone step": (fo.OptimalTuner, "fopid", "step"),
 }
 
 
-def controllers(process, seed, kind):
+def controllers(process, seed):
     """Names, with the feedback part, the set-point's path and the verdict."""
     rules = {"Best PID": process.best_pid(), "SIMC": process.simc(), "AMIGO": process.amigo()}
     for name, gains in rules.items():  # with the set-point on the integral term alone
         yield name, process.pid(*gains), process.pid(0, gains[1], 0, 1), "stable"
-    plant = fo.identify(process.record(seed, kind))
+    plants = {kind: fo.identify(process.record(seed, kind)) for kind in ("prbs", "step")}
     limits = {"max_sensitivity": MAX_SENSITIVITY, "max_noise_gain": process.max_noise_gain}
-    for name, tuner in TUNERS.items():
-        if kind == "prbs" or name == "OptimalTuner, FO-PID":
-            design = tuner(**limits, random_state=0).fit(plant).design_
-            yield name, design.controller, design.setpoint_controller, design.stability
+    for name, (tuner, structure, kind) in TUNERS.items():
+        try:
+            design = tuner(structure, **limits, random_state=0).fit(plants[kind]).design_
+        except ValueError as error:
+            print(f"{process.name}, {name}: refused: {error}")
+            continue
+        yield name, design.controller, design.setpoint_controller, design.stability
 
 
 if __name__ == "__main__":
     results = defaultdict(list)
     for seed, process in enumerate(REPORTED):
-        for name, *paths, verdict in controllers(process, seed, [*sys.argv, "prbs"][1]):
+        best = None  # the first of them
+        for name, *paths, verdict in controllers(process, seed):
             found = process.figures(*paths)
-            best = found if name == "Best PID" else best  # noqa: F821
+            best = best or found
             ratios = [found[key] / best[key] for key in ("load_error", "setpoint_error")]
             rest = [found[key] for key in ("peak_sensitivity", "noise", "spread")]
             results[name].append([*ratios, *rest, verdict != "stable"])
-        print(process.name, np.round(results["OptimalTuner, FO-PID"][-1], 2), flush=True)
+        print(process.name, [round(float(rows[-1][0]), 2) for rows in results.values()], flush=True)
     print(f"{len(REPORTED)} processes; the median, and the worst in brackets")
     print("| Controller | Load error | Set-point error | Sensitivity | Noise | Spread | Unsure |")
     for name, rows in results.items():

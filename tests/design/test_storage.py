@@ -7,10 +7,12 @@ from pathlib import Path
 import control as ct
 import numpy as np
 import pytest
+import truth
 from paper import EXAMPLE_2
 from plants import named
 
 import fotf_ext as fo
+from fotf_ext.design.storage import _checksum, encode_design
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -60,6 +62,47 @@ def test_version_1_opens_whole():
     true = ct.margin(EXAMPLE_2.plant * design.controller)[1::2]
     assert true == pytest.approx((60.1370, 12.0546), rel=1e-4)
     assert (design.phase_margin, design.crossover) == pytest.approx(true, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("saved", "dt", "verdict"),
+    [
+        ("stable", 0.002, "stable"),
+        ("stable", 0.02, "stable"),
+        ("stable", 0.13, "undetermined"),  # a phase margin of 20°
+        ("undetermined", 0.02, "undetermined"),
+        ("unstable", 0.02, "undetermined"),
+    ],
+)
+def test_version_1_is_never_surer_at_another_sample_time(saved, dt, verdict, tmp_path):
+    content = json.loads(VERSION_1.read_bytes()) | {"stability": saved}
+    head = {key: content.pop(key) for key in ("format", "version", "sha256")}
+    (tmp_path / "d.json").write_text(json.dumps(content | head | {"sha256": _checksum(content)}))
+    fo.load_design(tmp_path / "d.json").save(tmp_path / "d.json")
+    assert fo.load_design(tmp_path / "d.json").resample(dt).stability == verdict
+
+
+def test_version_2_opens_whole():
+    design = fo.load_design(VERSION_1.with_name("version_2.json"))
+    assert design.params == pytest.approx(
+        {"kp": 1258.2, "ki": 163060.0, "kd": 2.4385, "b": 0.21, "c": 0.0}, rel=1e-4
+    )
+    assert (design.tau, design.load_error) == pytest.approx((0.00039344, 6.5117e-06), rel=1e-3)
+    assert design.setpoint_controller.D.item() < 0.5 * design.controller.D.item()
+    true = truth.margin(named("delay, two lags"), design.controller)[0]
+    assert design.per_plant[0].phase_margin == pytest.approx(true, abs=1)
+    assert (len(design.plants), design.resample(2e-4).stability) == (2, "stable")
+
+
+@pytest.mark.parametrize(
+    "source",
+    [ct.c2d(ct.tf(1, [1, 1, 0]), 0.1), ct.frd(ct.tf(1, [1, 3, 3, 1]), np.geomspace(0.01, 50, 40))],
+)
+def test_every_kind_of_plant_is_kept(source, tmp_path):
+    design = fo.assess(fo.pid(0.5, 9), source)
+    (tmp_path / "d.json").write_bytes(encode_design(design))
+    loaded = fo.load_design(tmp_path / "d.json")
+    assert loaded.resample(0.3).summary(full=True) == design.resample(0.3).summary(full=True)
 
 
 def test_a_reformatted_file_opens(tmp_path):

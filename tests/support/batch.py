@@ -5,7 +5,7 @@ package, but for making an `Experiment`: the loops are computed with NumPy and S
 """
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from scipy import fft, signal
@@ -107,9 +107,9 @@ class Process:
         unstable = np.where(abs(turn) > 2, np.inf, 1)
         return unstable / abs(distance).min(axis=-1), unstable * abs(values / distance).max(axis=-1)
 
-    def figures(self, feedback, setpoint=None, length=2**16):
+    def figures(self, feedback, setpoint=None, length=2**15):
         """What a controller does on the true process, followed for `length` samples."""
-        circle = _Circle(self, length)
+        circle = _circle(self, length)
         c = feedback(circle.z)
         path = c if setpoint is None else setpoint(circle.z)
         steps = [circle.step(g * circle.plant * path / (1 + g * circle.plant * c)) for g in GAINS]
@@ -190,6 +190,11 @@ class Process:
 
 
 GAINS = (0.5, 0.75, 1.0, 1.25, 1.5)
+
+
+@lru_cache(1)
+def _circle(process, length):
+    return _Circle(process, length)
 
 
 class _Circle:

@@ -230,7 +230,8 @@ def _highest_informed(plant: Plant, dt: float) -> tuple[float, str]:
     lowest = max(1.01 * SHORTEST_SPAN / evidence.duration, evidence.band[0], 1e-6 * fastest)
     omega = np.geomspace(min(lowest, fastest / 2), fastest, 80)
     errors = plant._relative_error(omega)
-    tolerated = max(0.9 * MOST_RELATIVE_ERROR, 1.2 * errors.min())
+    # A poor fit adds an error at every frequency, which a slower loop would not escape.
+    tolerated = max(0.9 * MOST_RELATIVE_ERROR, 1.6 * errors.min())
     last = np.flatnonzero(errors <= tolerated)[-1]
     if last == len(omega) - 1:
         return fastest, reason

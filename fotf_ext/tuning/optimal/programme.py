@@ -80,7 +80,7 @@ class Programme:
 
     def flatten(self, start: Real) -> Real:
         """Give up a little of the error, if no weights can keep the overshoot small otherwise."""
-        if self._frugal or not self.is_feasible(start):
+        if self._frugal or not (self._problem.limits.gain_range and self.is_feasible(start)):
             return start
         costs, _, overshoots = self._evaluate(start[None], overshoots=True)
         most, highest = costs[0] + np.log(_ALLOWANCE), overshoots.max()

@@ -55,7 +55,8 @@ class OptimalTuner(Estimator[Problem]):
         By default, the record's noise may move the actuator by a standard deviation of a tenth of
         the input's span in the record. A model has no noise, so give this limit with one.
     gain_range : (float, float) or None
-        Factors on the plant's gain over which the loop is stable.
+        Factors on the plant's gain over which the loop is stable. With None, nothing of the error
+        is given up for the overshoot.
     dt : float, optional
         The controller's sample time in seconds, as in `IsoIDFRIT`.
     random_state : int or numpy.random.Generator, optional

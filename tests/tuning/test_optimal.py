@@ -1,0 +1,127 @@
+"""The least error under limits, against an optimiser and a simulation that share no code."""
+
+import control as ct
+import numpy as np
+import pytest
+import truth
+from batch import Process
+
+import fotf_ext as fo
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
+
+PROCESS = Process("three lags", (1, 0.3, 0.3))
+MODEL = ct.tf(*PROCESS.polynomials)
+s = fo.fotf("s")
+
+
+def tuned(structure="fopid", source=MODEL, **arguments):
+    settings = {"max_noise_gain": PROCESS.max_noise_gain, "dt": PROCESS.dt, "random_state": 0}
+    return fo.OptimalTuner(structure, **settings | arguments).fit(source).design_
+
+
+def true_figures(design):
+    return PROCESS.figures(design.controller, design.setpoint_controller, 4096)
+
+
+def test_the_fractional_order_beats_the_best_pid_from_a_record():
+    gains = PROCESS.best_pid()
+    best = PROCESS.figures(PROCESS.pid(*gains), PROCESS.pid(0, gains[1], 0, 1), 4096)
+    design, whole = tuned(source=PROCESS.record(0)), true_figures(tuned("pid"))
+    found = true_figures(design)
+    assert 0.99 < whole["load_error"] / best["load_error"] < 1.26
+    assert found["load_error"] < 0.85 * best["load_error"]
+    assert found["setpoint_error"] < 1.5 * best["setpoint_error"]
+    assert found["peak_sensitivity"] < 1.65
+    assert found["noise"] < 1.03
+    assert found["spread"] < 4
+    assert design.load_error == pytest.approx(found["load_error"], rel=0.02)
+    assert (design.stability, design.params["lam"], design.warnings) == ("stable", 1, ())
+
+
+@pytest.mark.parametrize("focus", ["load", "setpoint"])
+def test_each_criterion_is_the_least_by_its_own_measure(focus):
+    held, time = ct.c2d(ct.ss(MODEL), PROCESS.dt), PROCESS.dt * np.arange(1500)
+    table = []
+    for criterion in ("iae", "ise", "itae"):
+        design = tuned(
+            "pid", focus=focus, criterion=criterion, gain_range=None, max_sensitivity=1.3
+        )
+        load = ct.feedback(held, design.controller.to_ss())
+        error = truth.simulate(load, np.ones(len(time)))
+        if focus == "setpoint":
+            error = 1 - truth.simulate(
+                load * design.setpoint_controller.to_ss(), np.ones(len(time))
+            )
+        table.append(PROCESS.dt * np.sum([abs(error), error**2, time * abs(error)], axis=1))
+        assert design.loss == pytest.approx(table[-1][len(table) - 1], rel=0.01)
+        assert np.isfinite(design.load_error)
+    assert (np.diag(table) < 1.03 * np.min(table, axis=0)).all()
+
+
+def test_each_focus_wins_at_its_own_step():
+    load, setpoint = (true_figures(tuned("pi", focus=focus)) for focus in ("load", "setpoint"))
+    assert load["load_error"] < setpoint["load_error"]
+    assert setpoint["setpoint_error"] < load["setpoint_error"]
+
+
+@pytest.mark.parametrize(
+    ("plant", "gain_range"),
+    [
+        (ct.tf(-2, [1, 1, 0]), (0.5, 1.5)),
+        (ct.tf(1, [0.1, 0.9, -1]), (0.5, 1.5)),
+        (ct.tf(1, [1, 3, 3, 1]), (0.1, 8)),
+    ],
+    ids=["integrating", "unstable", "wide range"],
+)
+def test_stable_over_the_range_of_gains(plant, gain_range):
+    design = tuned(source=plant, gain_range=gain_range, max_noise_gain=100)
+    held = ct.c2d(ct.ss(plant), design.dt)
+    assert all(truth.is_stable(held, design.controller, g) for g in np.geomspace(*gain_range, 7))
+    assert (design.stability, design.controller.dcgain() ** -1) == ("stable", 0)
+
+
+@pytest.mark.parametrize(
+    "lead", [1, ((0.5 * s + 1) / (0.05 * s + 1)) ** 0.7], ids=["PI", "implicit"]
+)
+def test_a_structure_of_the_users_own(lead, tmp_path):
+    def own(b, corner, order):
+        return b * (1 + corner / s**order) * lead
+
+    design = tuned(own, bounds={"b": (0, 10), "corner": (0, 10), "order": (0.5, 1.5)})
+    found = true_figures(design)
+    assert design.params["order"] == 1
+    assert found["load_error"] < 1.02 * tuned("pi").load_error
+    assert found["peak_sensitivity"] < 1.602
+    assert design.overshoot(1.5) <= found["overshoot"] + 0.1 < 15
+    assert design._feedforward is None or design._feedforward.is_stable()
+    design.save(tmp_path / "d.json")
+    assert fo.load_design(tmp_path / "d.json").overshoot() == pytest.approx(design.overshoot())
+
+
+def test_the_estimators_contract():
+    est = fo.OptimalTuner("pid", max_noise_gain=20, random_state=1).fit(PROCESS.record(1))
+    assert list(est.params_) == ["kp", "ki", "kd", "b", "c"]
+    assert est.evaluate().loss == est.loss_ == pytest.approx(est.history_[-1], rel=0.3)
+    assert est.evaluate({"b": 1}).overshoot() > est.design_.overshoot() + 10
+    assert fo.OptimalTuner(**est.get_params()).fit(est.design_.plant).params_ == est.params_
+    table = est.intervals(level=0.6, resamples=5)
+    assert 0 < table.high["kp"] - table.low["kp"] < 0.2 * est.params_["kp"]
+    assert fo.OptimalTuner("pi").evaluate({"kp": 1, "ki": 1}, MODEL).params["b"] == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"focus": "noise"}, "focus must be one of load, setpoint"),
+        ({"criterion": None}, "criterion must be"),
+        ({"max_sensitivity": None}, "max_sensitivity=1.6"),
+        ({"structure": "fopd"}, "integral action"),
+        ({"structure": lambda k: k / (s + 1), "bounds": {"k": (0, 5)}}, "integral action"),
+        ({"structure": "pi", "source": "1/(s^2(s + 1))"}, "no controller|cannot all be met"),
+        ({"structure": "pi", "max_noise_gain": 0.5}, "max_noise_gain=0.5 binds"),
+    ],
+)
+def test_refusals(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        tuned(**arguments)
