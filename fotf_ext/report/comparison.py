@@ -8,6 +8,7 @@ import numpy as np
 
 from fotf_ext._support.text import bulleted, wrapped
 from fotf_ext.design.design import Design
+from fotf_ext.design.prediction import shown_gains
 from fotf_ext.design.verdict import STABLE, UNSTABLE
 
 
@@ -63,7 +64,7 @@ def as_text(named: dict[str, Design]) -> str:
         for head, items in in_words(named)
     ]
     rows = (
-        f"  {label:<19}" + "".join(f"{cell:>14}" for cell in cells)
+        f"  {label:<22}" + "".join(f"{cell:>14}" for cell in cells)
         for label, *cells in _table(named)
     )
     return "\n\n".join([*parts, "\n".join(rows)])
@@ -121,6 +122,8 @@ def _compared(new: Design, old: Design, new_name: str, old_name: str) -> tuple[s
     else:
         head = f"The {new_name} is no better than the {old_name}."
         head += f" It is worse in {_listed(worse)}." if worse else " They are about equal."
+    if new.warnings:
+        head += " Read its warnings before you switch."
     if len(new.plants) > 1:
         doubts.append("Each figure is the worst among the plants.")
     return head, sentences + doubts
@@ -144,6 +147,11 @@ def _table(named: dict[str, Design]) -> Iterator[list[str]]:
         values = [_value(design, attribute) for design in named.values()]
         if attribute != "jitter" or any(values):
             yield [label, *map(_number, values)]
+        if attribute == "overshoot":
+            gains = [gain for design in named.values() for gain in shown_gains(design)]
+            for gain in sorted({min(gains), max(gains)} - {1}):
+                values = [round(design.overshoot(gain), 1) for design in named.values()]
+                yield [f"Overshoot, gain × {gain:g}", *map(_number, values)]
 
 
 def _value(design: Design, attribute: str) -> float:

@@ -1,12 +1,12 @@
 """The figures by which a design is judged. Each takes and returns matplotlib axes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
-from fotf_ext._support.checks import as_number, shown
+from fotf_ext._support.checks import as_number, positive, shown
 from fotf_ext.design.design import Design
 from fotf_ext.design.prediction import shown_gains
 from fotf_ext.report.cases import named_loops
@@ -25,9 +25,9 @@ from fotf_ext.tuning.estimator import Estimator
 
 # The method of Design, and the axis's label.
 _SIGNALS = {
-    "output": ("step_response", "Output after a unit\nset-point step"),
-    "load": ("load_response", "Output after a unit\nload step"),
-    "control": ("control_response", "Actuator after a unit\nset-point step"),
+    "output": ("step_response", "Output for unit\nset-point step"),
+    "load": ("load_response", "Output for unit\nload step"),
+    "control": ("control_response", "Actuator for unit\nset-point step"),
 }
 # Radians of the crossover that a step response is shown for.
 _SHOWN_SPAN = 20
@@ -58,7 +58,7 @@ def step_plot(
         The output after a set-point step, the output after a load step, the actuator's signal
         after a set-point step, or these three above each other.
     duration : float, optional
-        In seconds; about three periods of the crossover by default, and six for a load.
+        In seconds. By default it follows the speed of the loops.
 
     Returns
     -------
@@ -77,7 +77,7 @@ def step_plot(
         raise ValueError(f"signal must be one of {', '.join(_SIGNALS)}, all, not {shown(signal)}")
     gains = _gains(gains, shown_gains(*loops.values()) if len(loops) == 1 else [1.0])
     if duration is None:
-        duration = _duration(loops.values(), 1 if signal in ("output", "control") else 2)
+        duration = _duration(loops.values(), signal)
     if signal != "all":
         ax = axes_or_new(ax)
         _draw_steps(loops, gains, signal, duration, ax)
@@ -92,7 +92,7 @@ def step_plot(
     return ax
 
 
-def loop_plot(design: Any, ax: Any = None) -> Any:
+def loop_plot(design: Any, ax: Any = None, *, gains: Sequence[float] | None = None) -> Any:
     """Draw the open loop's Bode plot, with its margins marked.
 
     Parameters
@@ -100,6 +100,9 @@ def loop_plot(design: Any, ax: Any = None) -> Any:
     design : Design, or a list or a dict of them
         One loop alone is drawn over its reference model, if it has one.
     ax : two matplotlib axes, optional
+    gains : sequence of float, optional
+        Positive factors on the plant's gain; 1 by default. Each moves the crossover along the same
+        phase curve, so the phase margins are equal where that curve is flat.
 
     Returns
     -------
@@ -112,10 +115,11 @@ def loop_plot(design: Any, ax: Any = None) -> Any:
     'phase margin 78.5° at 0.2 rad/s'
     """
     loops = named_loops(design)
+    gains = [positive(gain, "gain") for gain in _gains(gains, [1.0])]
     top, bottom = ax = axes_or_new(ax, 2)
     centres = [_centre(one) for one in loops.values()]
-    sizes, phases = [], []
-    for index, (name, one) in enumerate(loops.items()):
+    sizes, phases, marks = [], [], []
+    for row, (name, one) in enumerate(loops.items()):
         omega, highest = one.loop.omega, min(max(centres) * 100, 0.9 * np.pi / one.dt)
         kept = (omega >= min(centres) / 100) & (omega <= highest)
         omega, values = omega[kept], one.loop.frdata[0, 0, kept]
@@ -124,20 +128,22 @@ def loop_plot(design: Any, ax: Any = None) -> Any:
             top.semilogx(omega, size, **REFERENCE, label="reference model")
             bottom.semilogx(omega, phase, **REFERENCE)
         size, phase = _bode(omega, values, _centre(one))
-        style = line(index + (len(loops) == 1))
-        top.semilogx(omega, size, **style, label=_label(name) or "loop")
-        bottom.semilogx(omega, phase, **style)
+        bottom.semilogx(omega, phase, **_style(row, len(loops), 1, gains))
         sizes.append(size)
         phases.append(phase)
-    bottom.axhline(-180, **GUIDE)
-    for index, (name, one) in enumerate(loops.items()):
-        if np.isfinite(one.crossover):
-            text = f"phase margin {one.phase_margin:.1f}° at {one.crossover:.3g} rad/s"
-            style = MARK | ({"color": line(index)["color"]} if len(loops) > 1 else {})
-            ends = [-180, one.phase_margin - 180]
-            bottom.plot([one.crossover] * 2, ends, **style, label=_label(name, text, ": "))
+        for gain in gains:
+            style, label = _style(row, len(loops), gain, gains), _curve_name(name, gain, gains)
+            top.semilogx(omega, size + 20 * np.log10(gain), **style, label=label or "loop")
+            colour = {"color": style["color"]} if label else {}
+            marks.append((one._loop.at(gain).margins, MARK | colour, label))
     top.axhline(0, **GUIDE)
-    if len(loops) == 1:
+    bottom.axhline(-180, **GUIDE)
+    for margins, style, label in marks:
+        if np.isfinite(margins.crossover):
+            text = f"phase margin {margins.phase_margin:.1f}° at {margins.crossover:.3g} rad/s"
+            ends = [-180, margins.phase_margin - 180]
+            bottom.plot([margins.crossover] * 2, ends, **style, label=_label(label, text, ": "))
+    if len(loops) == 1 and gains == [1]:
         _mark_gain_margin(one, omega, values, top)
     legend(top, "lower left")
     legend(bottom, "lower left")
@@ -231,36 +237,59 @@ def _draw_steps(
     loops: dict[str, Design], gains: list[float], signal: str, duration: float, ax: Any
 ) -> None:
     method, unit = _SIGNALS[signal]
-    first, bounded, runs_away = next(iter(loops.values())), [], False
+    first, bounded, runaways = next(iter(loops.values())), [], []
     if signal == "output" and len(loops) == 1 and first.reference is not None:
         wanted = first.reference_response(duration)
         ax.plot(*thinned(wanted.time, wanted.outputs), **REFERENCE, label="reference model")
         bounded.append(wanted.outputs)
     for row, (name, design) in enumerate(loops.items()):
-        for column, gain in enumerate(gains):
+        for gain in gains:
             response, overshoot = getattr(design, method)(gain, duration), design.overshoot(gain)
             note = f"{overshoot:.1f} % overshoot" if signal == "output" and overshoot >= 0 else ""
-            at = f"gain × {gain:g}" * (gains != [1] or not name)
-            label = _label(_label(name), at) + ": " * bool(note or np.isinf(overshoot))
-            style = line(row if len(loops) > 1 else column)
-            if len(loops) > 1 and len(gains) > 1:
-                style["linestyle"] = line(column)["linestyle"]
+            note = "unstable" if np.isinf(overshoot) else note
+            label = _label(_curve_name(name, gain, gains) or "gain × 1", note, ": ")
             values = np.where(abs(response.outputs) < 1e100, response.outputs, np.nan)
-            if np.isinf(overshoot):
-                note, runs_away = "unstable", True
-            ax.plot(*thinned(response.time, values), **style, label=label + note)
+            style = _style(row, len(loops), gain, gains)
+            curves = ax.plot(*thinned(response.time, values), **style, label=label)
+            runaways += curves * bool(np.isinf(overshoot))
             bounded.append(values[: len(values) // 10 + 1] if np.isinf(overshoot) else values)
-    if runs_away:
+    if runaways:
         low, high = np.clip(np.nanpercentile(np.concatenate(bounded), [0, 100]), -1e9, 1e9)
         low, high = (max(low, -1), min(high, 2)) if signal == "output" else (low, high)
         ax.set_ylim(low - 0.3 * (high - low) - 1e-12, high + 0.3 * (high - low) + 1e-12)
+        for curve in runaways:  # cut where it is far out of view, or it would hatch the others
+            time, values = curve.get_data()
+            far = np.maximum.accumulate(~(abs(values - (low + high) / 2) <= 2 * (high - low)))
+            curve.set_data(time[: (~far).sum() + 1], values[: (~far).sum() + 1])
     label_axes(ax, "Time (s)", unit)
 
 
-def _duration(designs: Iterable[Design], factor: float) -> float:
-    spans, steps = zip(*((_SHOWN_SPAN / _centre(one), one.dt) for one in designs), strict=True)
-    span = factor * min(max(spans), _STRETCH * min(spans))
-    return float(np.clip(span, 30 * max(steps), 1e6 * min(steps)))
+def _style(row: int, rows: int, gain: float, gains: list[float]) -> dict[str, Any]:
+    """Of the loop in `row` at `gain`. One loop at its own gain is solid and black."""
+    others = [other for other in gains if other != 1]
+    by_gain = line(1 if gain == 1 else (index := others.index(gain)) + (index > 0))
+    if rows == 1:
+        return by_gain
+    return line(row) | ({"linestyle": by_gain["linestyle"]} if others else {})
+
+
+def _curve_name(name: str, gain: float, gains: list[float]) -> str:
+    return _label(name, f"gain × {gain:g}" * (gains != [1]))
+
+
+def _duration(designs: Collection[Design], signal: str) -> float:
+    spans = []
+    for design in designs:
+        span = _SHOWN_SPAN / _centre(design)
+        if len(designs) > 1 or signal in ("load", "all"):
+            waits = [design.settling_time] * (signal != "load")
+            waits += [design.recovery_time] * (signal in ("load", "all"))
+            span = np.clip(
+                1.5 * np.nan_to_num(waits, nan=span, posinf=span).max(), span / 2, 2 * span
+            )
+        spans.append(span)
+    steps = [design.dt for design in designs]
+    return float(np.clip(min(max(spans), _STRETCH * min(spans)), 30 * max(steps), 1e6 * min(steps)))
 
 
 def _bode(omega: Real, values: Complex, centre: float) -> tuple[Real, Real]:
@@ -291,4 +320,4 @@ def _gains(gains: Sequence[float] | None, default: list[float]) -> list[float]:
 
 def _label(name: str, more: str = "", joint: str = ", ") -> str:
     """Matplotlib would drop a label that begins with an underscore."""
-    return joint.join(filter(None, [" " * name.startswith("_") + printable(name, 80), more]))
+    return joint.join(filter(None, [" " * name.startswith("_") + printable(name, 100), more]))

@@ -79,30 +79,39 @@ def report_html(
     figures = f'<h2>Figures</h2><div class="figures">{"".join(_figures(named))}</div>'
     if len(named) == 1:
         (design,) = named.values()
-        parts += [*_details(design, "h2", intervals, reworded), figures]
+        parts += [*_verdict(design, "h2", reworded), *_numbers(design, "h2", intervals), figures]
         parts.append(summary.list_html("Assumptions", design.assumptions, "h2"))
     else:
-        parts += [comparison.as_html(named), figures]
-        present = comparison.baseline(named)
-        for name in sorted(named, key=present.__eq__):
-            parts.append(f"<h2>The {escape(name)} controller</h2>")
-            parts += _details(named[name], "h3", intervals, reworded, advise=name != present)
-            parts.append(summary.list_html("Assumptions", named[name].assumptions, "h3"))
-            intervals = None
+        present = named[comparison.baseline(named)]
+        parts.append(comparison.as_html(named))
+        order = sorted(named.items(), key=lambda item: item[1] is present)
+        for name, design in order:
+            parts.append(f"<h2>The {escape(name)} controller: verdict</h2>")
+            parts += _verdict(design, "h3", None if design is present else reworded)
+        parts.append(figures)
+        said: set[str] = set()  # what the designs share is said once
+        for name, design in order:
+            parts.append(f"<h2>The {escape(name)} controller: details</h2>")
+            assumptions = summary.list_html("Assumptions", design.assumptions, "h3")
+            sections = [*_numbers(design, "h3", None if said else intervals), assumptions]
+            parts += [text for text in sections if text not in said]
+            said.update(text for text in sections if text.startswith(("<h3>Plant", "<h3>Assum")))
     parts.append(f"<h2>Sources and versions</h2>{summary.table_html(_provenance(named))}")
     return "\n".join([*parts, "</body></html>\n"])
 
 
-def _details(
-    design: Design, tag: str, intervals: Any, reworded: Callable[[str], str], advise: bool = True
-) -> Iterator[str]:
+def _verdict(design: Design, tag: str, reworded: Callable[[str], str] | None) -> Iterator[str]:
+    """With no advice on what to do next, if `reworded` is None."""
+    yield summary.verdict_html(design)
+    if reworded is not None:
+        yield f"<p><b>Next:</b> {escape(reworded(' '.join(summary.next_steps(design))))}</p>"
+    yield summary.list_html("Warnings", design.warnings, tag) or "<p>There are no warnings.</p>"
+
+
+def _numbers(design: Design, tag: str, intervals: Any) -> Iterator[str]:
     def section(title: str, rows: summary.Rows) -> str:
         return f"<{tag}>{title}</{tag}>{summary.table_html(rows)}"
 
-    yield summary.verdict_html(design)
-    if advise:
-        yield f"<p><b>Next:</b> {escape(reworded(' '.join(summary.next_steps(design))))}</p>"
-    yield summary.list_html("Warnings", design.warnings, tag) or "<p>There are no warnings.</p>"
     controller = [("Structure", design.structure), ("Sample time", f"{design.dt:.6g} s")]
     yield section("Parameters", controller + summary.parameter_figures(design))
     for number, one in enumerate(design.per_plant, 1):

@@ -52,9 +52,10 @@ def record_plot(source: Any, ax: Any = None) -> Any:
 def _draw(source: Experiment | Plant, top: Any, bottom: Any) -> None:
     recorded = source._recorded if isinstance(source, Plant) else None
     data = record_of(source)
-    top.plot(*thinned(data.time, data.y), color="0.65" if recorded else "k", lw=1, label="recorded")
+    style = {"color": "0.72", "lw": 2.5} if recorded else {"color": "k", "lw": 1}
+    top.plot(*thinned(data.time, data.y), **style, label="recorded")
     if recorded is not None:
-        top.plot(*thinned(data.time, recorded.simulated), **line(1), label="model")
+        top.plot(*thinned(data.time, recorded.simulated), color="k", lw=1.2, label="model")
         if np.ptp(recorded.disturbance) > 0.005 * np.ptp(data.y):
             whole = thinned(data.time, recorded.simulated + recorded.disturbance)
             top.plot(*whole, color="#d55e00", lw=0.8, label="model with disturbances")
@@ -67,9 +68,11 @@ def _draw(source: Experiment | Plant, top: Any, bottom: Any) -> None:
     if len(top.lines) > 1:
         legend(top)
     bottom.plot(*thinned(data.time, data.u), color="k", lw=1, drawstyle="steps-post")
+    if recorded is not None and recorded.at_rest and source.u0 != data.u[0]:
+        bottom.plot([0, 0], [source.u0, data.u[0]], "k:", lw=1)  # the step before the first row
     label_axes(top, "", _named("Output", data.names.get("output")))
     label_axes(bottom, "Time (s)", _named("Input", data.names.get("input")))
 
 
 def _named(role: str, name: str | None) -> str:
-    return f"{role}: {printable(name)}" if name else role
+    return f"{role}\n{printable(name)}" if name else role

@@ -9,8 +9,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from paper import EXAMPLE_2
+from scipy.signal import lfilter
 
 import fotf_ext as fo
+from fotf_ext.report import comparison
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -20,6 +22,12 @@ NAMES = {"input": "<script>alert(1)</script>", "output": r"$\frac{cost$ & 温度
 @pytest.fixture(scope="module")
 def est():
     return EXAMPLE_2.estimator("fopi").fit(EXAMPLE_2.data.replace(names=NAMES))
+
+
+@pytest.fixture(scope="module")
+def rivals():
+    gains = {"new": 2, "present": 0.5}
+    return {name: fo.assess(fo.pid(kc, 10), "2/(10s + 1)", dt=0.01) for name, kc in gains.items()}
 
 
 @pytest.fixture(autouse=True)
@@ -61,6 +69,76 @@ def test_tradeoff_has_a_curve_for_each_structure(est):
     assert curves["structure: fopi"] == table.overshoot_spread[[4, 3]].tolist()
     with pytest.raises(ValueError, match="no column 'speed'"):
         fo.tradeoff_plot(table, "speed")
+
+
+def test_a_plant_is_drawn_with_its_simulated_response_and_its_disturbance():
+    time = np.arange(1000.0)
+    u = np.repeat([0.0, 1, -1, 1, 0], 200)
+    response, drift = lfilter([0, 0.15], [1, -0.95], u), time / 500
+    noise = np.random.default_rng(0).normal(0, 0.02, 1000)
+    plant = fo.identify(fo.Experiment(u, response + drift + noise, 1))
+    curves = {line.get_label(): line.get_ydata() for line in fo.record_plot(plant)[0].lines}
+    assert np.ptp(curves["model"] - response) < 0.1
+    np.testing.assert_allclose(curves["model with disturbances"], response + drift, atol=0.1)
+
+
+def test_only_records_are_drawn_and_each_once(est, rivals):
+    other = fo.Experiment(np.arange(9.0), np.arange(9.0), 1)
+    axes = fo.record_plot({"a": est, "b": est.evaluate({"kp": 1}), "c": other, **rivals})
+    assert axes.shape == (2, 2)
+    with pytest.raises(ValueError, match="no record to draw"):
+        fo.record_plot(rivals["new"])
+
+
+def test_several_designs_share_the_three_responses(rivals):
+    setpoint, load, actuator = fo.step_plot(rivals, signal="all", duration=100)
+    for index, kc in enumerate([2, 0.5]):  # Ti cancels the lag, so the loop is kc/(5s)
+        time = load.lines[index].get_xdata()
+        decay, lag = np.exp(-time * kc / 5), np.exp(-time / 10)
+        loaded = 2 / 3 * (lag - decay) if kc == 2 else time / 5 * lag
+        truths = 1 - decay, loaded, 0.5 + (kc - 0.5) * decay
+        for ax, truth in zip((setpoint, load, actuator), truths, strict=True):
+            np.testing.assert_allclose(ax.lines[index].get_ydata(), truth, atol=0.01)
+    assert [line.get_label() for line in load.lines] == ["new", "present"]
+
+
+def test_a_design_for_several_plants_gets_a_curve_for_each():
+    design = fo.assess(fo.pid(1, 10), ["1/(10s + 1)", "4/(10s + 1)"], dt=0.01)
+    marks = fo.loop_plot({"_$x": design}, gains=[1, 2])[1].lines[-4:]
+    assert [line.get_xdata()[0] for line in marks] == pytest.approx([0.1, 0.2, 0.4, 0.8], rel=1e-3)
+    legend = fo.overshoot_plot({"_$x": design}, [1]).get_legend()
+    assert [text.get_text().strip() for text in legend.get_texts()] == [
+        "_$x, plant 1",
+        "_$x, plant 2",
+    ]
+
+
+def test_the_report_opens_with_the_comparison(rivals, tmp_path):
+    fo.write_report({**rivals, "<b>": rivals["new"]}, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8").partition("</h1>\n")[2]
+    assert page.startswith('<p class="headline">The new controller is better than the present')
+    assert "The load error is 4 times smaller: 5 against 20." in page  # Ti/Kc
+    assert "The &lt;b&gt; controller is better" in page
+    assert page.count("<h3>Plant</h3>") == 1
+    assert "<b> controller" not in page
+
+
+@pytest.mark.parametrize(
+    ("present", "new", "conclusion"),
+    [
+        ((0.5, "2"), (0.5, "2"), "no better than the present controller. They are about equal"),
+        ((0.5, "2"), (-1, "2"), "Do not switch to the new controller: its verdict is unstable"),
+        ((-1, "2"), (0.5, "2"), "on this model the present controller is not"),
+        ((0.5, "2"), (2, "3"), "judged on different plants"),
+        ((2, "2"), (0.5, "2"), "It is worse in load error and settling time"),
+    ],
+)
+def test_the_comparison_praises_nothing_falsely(present, new, conclusion):
+    designs = {
+        name: fo.assess(fo.pid(kc, 10), f"{gain}/(10s + 1)", dt=0.05)
+        for name, (kc, gain) in {"present": present, "new": new}.items()
+    }
+    assert conclusion in next(comparison.in_words(designs))[0]
 
 
 @pytest.mark.parametrize("params", [{}, {"kp": -300}, {"kp": 0, "ki": 0}])
