@@ -18,6 +18,7 @@ from fotf_ext.report import (
     record_plot,
     step_plot,
     tradeoff_plot,
+    tuning_panel,
     write_report,
 )
 from fotf_ext.systems import (
@@ -78,5 +79,6 @@ __all__ = [
     "step_plot",
     "sweep",
     "tradeoff_plot",
+    "tuning_panel",
     "write_report",
 ]

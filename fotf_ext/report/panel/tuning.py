@@ -1,0 +1,95 @@
+"""From the sliders' positions to designs, with the Python lines that give the same."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from fotf_ext.design.design import Design
+from fotf_ext.design.pid import pid
+from fotf_ext.report.panel.sources import Loaded, call
+from fotf_ext.tuning.assessment import assess
+from fotf_ext.tuning.model_matching.iso_idfrit import IsoIDFRIT
+from fotf_ext.tuning.optimal.tuner import OptimalTuner
+
+ISO_DAMPING = "iso-damping"
+# Here robustness means each tuner's default: a phase margin of 65°, or a peak sensitivity of 1.6.
+USUAL_ROBUSTNESS = 6.0
+_REMEMBERED = 32
+
+
+class Settings(NamedTuple):
+    structure: str
+    focus: str
+    dt: float | None
+    max_noise_gain: float | None
+    speed: float  # a factor on the tuner's own choice
+    robustness: float  # from 0 to 10
+
+
+class Tuning:
+    """Designs for one set of plants. The latest are kept, so that going back costs nothing."""
+
+    def __init__(self, loaded: Loaded) -> None:
+        self._loaded, self._plants = loaded, list(loaded.items)
+        self._fit = lru_cache(_REMEMBERED)(self._fit_anew)
+        self._assess = lru_cache(_REMEMBERED)(self._assess_anew)
+        self._crossovers: dict[Settings, float] = {}
+
+    def arguments(self, settings: Settings) -> dict[str, Any]:
+        """Those of the estimator. With both sliders at rest, the tuner chooses the speed."""
+        arguments: dict[str, Any] = {"max_noise_gain": settings.max_noise_gain}
+        if settings.focus != ISO_DAMPING:
+            arguments["focus"] = settings.focus
+            arguments["max_sensitivity"] = round(2.2 - settings.robustness / 10, 3)
+            if settings.speed != 1:
+                arguments["max_noise_gain"] = self._noise_limit(settings)
+        elif (settings.speed, settings.robustness) != (1, USUAL_ROBUSTNESS):
+            arguments["phase_margin"] = round(35 + 5 * settings.robustness, 2)
+            arguments |= {"crossover": self._crossover(settings), "dead_time": "auto"}
+        return arguments | {"dt": settings.dt, "random_state": 0}
+
+    def design(self, settings: Settings) -> Design:
+        return self._fit(settings.structure, **self.arguments(settings))
+
+    def present(self, gains: tuple[float, float | None, float], design: Design) -> Design:
+        return self._assess(gains, design.dt)
+
+    def code(self, settings: Settings, gains: tuple[float, float | None, float] | None) -> str:
+        arguments = self.arguments(settings)
+        tuner = call(f"fo.{_tuner(arguments).__name__}", repr(settings.structure), **arguments)
+        lines = ["import fotf_ext as fo", "", *self._loaded.lines, f"tuner = {tuner}"]
+        lines.append(f"design = tuner.fit({self._loaded.expression}).design_")
+        if gains is not None:
+            lines.append(f"present = fo.assess(fo.pid{gains}, design.plants, dt=design.dt)")
+        return "\n".join(lines)
+
+    def _crossover(self, settings: Settings) -> float:
+        usual = settings._replace(speed=1, robustness=USUAL_ROBUSTNESS)
+        if usual not in self._crossovers:
+            try:
+                self._crossovers[usual] = self.design(usual).crossover
+            except ValueError:  # a given crossover may work where the tuner finds none
+                plant = assess(1, self._plants, usual.dt).plant
+                self._crossovers[usual] = 1 / (plant.time_constant + 2 * plant.dead_time or 1)
+        return _rounded(settings.speed * self._crossovers[usual])
+
+    def _noise_limit(self, settings: Settings) -> float:
+        """With integral action, no controller's noise gain is below 1 over the static gain."""
+        usual = self.design(settings._replace(speed=1))
+        least = max((plant.kind != "integrating") / abs(plant.gain) for plant in usual.plants)
+        return _rounded(1.02 * least + settings.speed * max(usual.noise_gain - least, 0))
+
+    def _fit_anew(self, structure: str, **arguments: Any) -> Design:
+        design = _tuner(arguments)(structure, **arguments).fit(self._plants).design_
+        self._plants = list(design.plants)  # so that frequency data, too, are fitted only once
+        return design
+
+    def _assess_anew(self, gains: tuple[float, float | None, float], dt: float) -> Design:
+        return assess(pid(*gains), self._plants, dt)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+def _tuner(arguments: dict[str, Any]) -> Any:
+    return OptimalTuner if "focus" in arguments else IsoIDFRIT
