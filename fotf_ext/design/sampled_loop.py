@@ -95,8 +95,23 @@ class SampledLoop:
 
     @cached_property
     def is_stable(self) -> bool:
-        """By the Nyquist count alone, taking the plant's response to be exact."""
-        return bool(encirclements(self.contour[1]) + self.plant.unstable_poles == 0)
+        """By the Nyquist count, taking the plant's response to be exact."""
+        count = encirclements(self.contour[1]) + self.plant.unstable_poles
+        return bool(count == 0) and not self.hides_integrator
+
+    @cached_property
+    def integrates(self) -> bool:
+        """Whether the controller does."""
+        near, far = abs(self.controller(self.contour[0][:1] * [1, 10]))
+        return bool(near > 5 * far)
+
+    @cached_property
+    def hides_integrator(self) -> bool:
+        """Whether the plant's zero at s = 0 cancels the controller's pole, unseen by Nyquist."""
+        if self.plant.integrates or not self.integrates:
+            return False
+        near, far = abs(self.plant(self.contour[0][:1] * [1, 10]))
+        return bool(near < 0.99 * far or near < 1e-11 * abs(self.plant(1j * self.grid(2))).max())
 
     @cached_property
     def margins(self) -> Margins:

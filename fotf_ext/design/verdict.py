@@ -96,6 +96,11 @@ def judge(plant: Plant, loop: SampledLoop) -> Verdict:
             UNSTABLE,
             "the controller has no static gain, so the plant's integrator drifts unchecked",
         )
+    if plant._evidence.exact and loop.hides_integrator:
+        return Verdict(
+            UNSTABLE,
+            "the plant has no static gain, so the controller's integrator drifts unchecked",
+        )
     models, responses = plant._models, plant._sampled(loop.plant.dt)
     loops = [loop, *(replace(loop, plant=response) for response in responses[1:])]
     findings = [_examine(plant, *pair) for pair in zip(models, loops, strict=True)]
@@ -167,7 +172,7 @@ def _doubt_about_band(plant: Plant, loop: SampledLoop) -> str | None:
     (low, high), nyquist = plant._evidence.band, np.pi / loop.plant.dt
     if plant._evidence.source == "record":
         return None
-    if low and not (low < nyquist and abs(loop(np.array([1j * low]))[0]) > 1.5):
+    if low and not (low < nyquist and _is_firm_at(loop, low)):
         return (
             f"the loop relies on the plant's response below {low:.3g} rad/s, where the data "
             "begin. Measure at lower frequencies, or ask for a higher crossover="
@@ -180,6 +185,13 @@ def _doubt_about_band(plant: Plant, loop: SampledLoop) -> str | None:
                 "known. Measure at higher frequencies, or lower the gain there with max_noise_gain="
             )
     return None
+
+
+def _is_firm_at(loop: SampledLoop, omega: float) -> bool:
+    """Whether the loop's gain is high, and not by an integrator against a falling plant gain."""
+    s = np.array([1j, 2j]) * omega
+    here, above = abs(loop.plant(s))
+    return bool(abs(loop(s)[0]) > 1.5 and not (loop.integrates and here < 0.8 * above))
 
 
 def _doubt_about_loop(plant: Plant, loop: SampledLoop, resolved: bool) -> str | None:

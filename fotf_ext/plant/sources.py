@@ -24,8 +24,8 @@ def as_plant(source: Any) -> Plant:
         source, ct.TransferFunction | ct.StateSpace | SampledSystem | Continuous | str
     ):
         raise ValueError(
-            "the plant must be an Experiment, a Plant, an FOTF or its text, a python-control "
-            f"system or frequency-response data from control.frd, not {shown(source)}"
+            "the plant must be an Experiment from read_experiment, a Plant, an FOTF or its text, "
+            f"a python-control system, or data from control.frd, not {shown(source)}"
         )
     system = _parsed(source) if isinstance(source, str) else source
     require_siso(system)

@@ -128,6 +128,20 @@ def test_one_controller_for_two_operating_points(kind, recorded):
     assert "Plant 2 and its loop" in design.summary()
 
 
+@pytest.mark.parametrize("text", ["s/(s + 1)^2", "s^0.3/(s + 1)"])
+def test_a_cancelled_integrator_is_never_stable(text):
+    """After a set-point step, the actuator ramps for ever."""
+    system = fo.fotf(text)
+    assert fo.assess(fo.pid(1, 0.1), system, dt=0.01).stability == "unstable"
+    assert fo.assess(fo.pid(1), system, dt=0.01).stability == "stable"
+    if text[1] == "/":
+        held = ct.c2d(system.to_tf(), 0.01)
+        assert fo.assess(fo.pid(1, 0.1), held).stability == "unstable"
+        assert fo.assess(fo.pid(1, 0.1), frequency_data(system)).stability == "undetermined"
+        with pytest.raises(ValueError, match="no controller"):
+            fo.OptimalTuner("pi").fit(system)
+
+
 def test_the_verdict_holds_for_every_plant():
     design = fo.assess(fo.pid(2, 5), ["exp(-s)/(5s + 1)", "6exp(-s)/(5s + 1)"])
     assert design.stability == "unstable"

@@ -78,7 +78,8 @@ def choose_crossover(
     """The problem at the chosen crossover, with a note on what keeps that from being higher."""
     top, ceiling = min(_highest_informed(plant, dt) for plant in plants)
     duration = min(plant._evidence.duration for plant in plants)
-    bottom = min(1 / duration, top / 30) if duration < np.inf else top / 1e4
+    lowest = max(1 / duration, top / 1e8, *(plant._evidence.band[0] for plant in plants))
+    bottom = min(lowest, top / 30)
     structures: list[Structure] = []
 
     def own(crossover: float) -> MatchingProblem:

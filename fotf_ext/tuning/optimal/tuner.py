@@ -211,8 +211,8 @@ class OptimalTuner(Estimator[Problem]):
                 raise problem.limits.refusal(usage)
         if fallback is None:
             raise ValueError(
-                "no controller was found that is stable over the range of gains: narrow "
-                "gain_range=, raise max_sensitivity=, or use another structure="
+                "no controller with integral action was found that is stable over the range of "
+                "gains: narrow gain_range=, raise max_sensitivity=, or use another structure="
             )
         return fallback
 
