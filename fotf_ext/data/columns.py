@@ -164,6 +164,9 @@ def _named_like(table: Table, role: str, taken: Collection[int]) -> list[int]:
         return keyword(stem) in ROLE_NAMES[role] and stem != "mV"
 
     free = [(i, column) for i, column in enumerate(table.columns) if i not in taken]
+    # Among named values, one that is in a few lines only is a setting.
+    if role == "output" and any(column.length is None for _, column in free):
+        free = [(i, column) for i, column in free if column.length is None]
     return [i for i, column in free if fits(column.name)] or [
         i for i, column in free if any(map(fits, column.aliases))
     ]

@@ -77,6 +77,11 @@ def test_marlins_target(tmp_path):
     np.testing.assert_array_equal(data.r, np.arange(200) + 0.5)
 
 
+def test_a_setting_is_not_taken_for_the_output(tmp_path):
+    with pytest.raises(ValueError, match="which column is the plant's output"):
+        read_experiment(write(tmp_path, ["y = 235", *KLIPPER]), input="extruder.pwm")
+
+
 def test_a_name_in_two_sections(tmp_path):
     with pytest.raises(
         ValueError, match=r"2 columns match 'pwm'.*'heater_bed.pwm'.*'extruder.pwm'"

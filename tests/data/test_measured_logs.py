@@ -2,6 +2,7 @@
 
 import warnings
 
+import pandas as pd
 import pytest
 from measured import FIELD, FIELD_MANIFEST, LOGS, MANIFEST
 
@@ -48,3 +49,14 @@ def test_field_logs_read_with_their_arguments(log):
     # These two change their rate, so their length follows from their first and last stamps.
     seconds = {"bms_B.csv": 28450, "box_pi.csv": 1560.9}.get(log["file"])
     assert len(data) == (round(seconds / data.dt) + 1 if seconds else log["rows"])
+
+
+@pytest.mark.parametrize(
+    "log", [x for x in FIELD_MANIFEST if x["file"] == "bms_A.csv"], ids=["bms_A"]
+)
+def test_newest_first_against_pandas(log):
+    frame = pd.read_csv(FIELD / log["file"], decimal=",")[::-1]
+    for dt in (None, 10):
+        data = read_experiment(FIELD / log["file"], **log["read"], dt=dt)
+        assert data.u.tolist() == frame[log["read"]["input"]].tolist()
+        assert data.y.tolist() == frame[log["read"]["output"]].tolist()
