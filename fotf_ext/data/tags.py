@@ -143,7 +143,7 @@ def _view(
         if plain and i == signals[0]:
             columns.append(Column(word, aliases=(*full, re.split(r"[./\\]", word)[-1]), timed=True))
         else:
-            columns.append(Column(full[0], aliases=tuple(full[1:]), timed=True))
+            columns.append(Column(full[0], aliases=(*full[1:], *[word] * (not plain)), timed=True))
 
     def load(positions: Sequence[int], as_text: Collection[int]) -> list[Series]:
         chosen = [pairs[position] for position in positions]

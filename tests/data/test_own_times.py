@@ -246,6 +246,11 @@ def test_a_rate_that_changes_is_read_at_the_faster(tmp_path, slow):
     ("lines", "arguments", "message"),
     [
         (LONG, {"input": "Valv"}, "no column 'Valv'.*0: 'Valve', 1: 'Level'.*tags in column 'Tag'"),
+        (
+            ["Time,Kind,a,b", *lines_of("{t},Valve,{u},1", "{t},Level,{y},2")],
+            {},
+            "'Valve.a'.*'Valve.b'",
+        ),
         (DEVICES, {}, "'Valve' is shared.*such as 'A.Valve'"),
         (["n,Tag,Value", *lines_of("{k},Valve,{u}", "{k},Level,{y}")], {}, "give time="),
         (
