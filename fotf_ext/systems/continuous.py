@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -79,20 +78,7 @@ class Continuous(NoStates, ExactResponse):
         return self._like(self._model.tanh())
 
     def _evaluate(self, x: Complex) -> Complex:
-        values = self._model(x)
-        radius, series = self._near_origin
-        if radius and (near := abs(x) < radius).any():
-            values[near] = series(x[near])
-        return values
-
-    @functools.cached_property
-    def _near_origin(self) -> tuple[float, Ratio]:
-        """A radius within which terms cancel, as in 1 − e^(−s), and the series to use there."""
-        sides = self._model.num, self._model.den
-        if not any(map(asymptotes.cancels_at_origin, sides)):
-            return 0.0, self._model
-        radius = math.exp(min(asymptotes.log_radius_of_series(side, 1e-3) for side in sides))
-        return max(radius, 1e-300), Ratio.of(*map(asymptotes.series_at_origin, sides))
+        return asymptotes.evaluate(self._model, x)
 
     def _grid(self) -> AdaptiveGrid:
         return grid_for_ratio(self._model)

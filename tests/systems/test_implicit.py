@@ -154,3 +154,15 @@ def test_a_controller_with_implicit_terms(rule):
 def test_refusals(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+@pytest.mark.parametrize("part", [FORMULAS["Warburg"], lambda x: ((1 - np.exp(-x)) / x) ** 2])
+def test_terms_that_cancel_at_the_origin_leave_no_false_pole(part):
+    def closed(x):
+        loop = 2 * part(x) * np.exp(-0.1 * x**0.75) / (x**0.15 + 1) / (x + 1)
+        return loop / (1 + loop)
+
+    omega = np.geomspace(1e-6, 1e4, 200_000)
+    gains = abs(closed(1j * omega))
+    assert closed(s).norm("inf") == pytest.approx(max(gains.max(), 2 / 3), rel=1e-6)
+    assert closed(s).norm(2) ** 2 == pytest.approx(np.trapezoid(gains**2, omega) / np.pi, rel=1e-5)

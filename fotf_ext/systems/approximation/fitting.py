@@ -13,6 +13,7 @@ from fotf_ext.systems.frequency.asymptotes import (
     at_infinity,
     at_origin,
     corner_frequencies,
+    evaluate,
     excess_order,
     order_at_origin,
 )
@@ -56,7 +57,9 @@ class RationalFit:
             1.0,
         )
         self.seeds = grid_for_ratio(ratio).seeds if ratio.is_implicit else np.zeros(0)
-        self.size = float(np.median(abs(ratio(1j * np.geomspace(*self.corners, 5) / 3.1)[:2])))
+        self.size = float(
+            np.median(abs(evaluate(ratio, 1j * np.geomspace(*self.corners, 5) / 3.1)[:2]))
+        )
 
     def _sharp_roots(self, name: str) -> Complex | None:
         sides = self.ratio.den, self.ratio.num
@@ -77,7 +80,7 @@ class RationalFit:
 
     def distance_from_ends(self, omega: Real) -> tuple[Real, Real]:
         """How far the response is from its DC gain and from its last value, where it has them."""
-        values, zero = self.ratio(1j * omega), np.zeros(len(omega))
+        values, zero = evaluate(self.ratio, 1j * omega), np.zeros(len(omega))
         ends = [self._end_value(at_origin) if self.low_order == 0 else 0.0]
         ends.append(self._end_value(at_infinity) if self.excess == 0 else 0.0)
         low, high = (abs(values - end) / (abs(end) or self.size) for end in ends)
@@ -111,14 +114,14 @@ class RationalFit:
 
     def _samples(self, band: Band) -> Samples:
         def rest(omega: Real) -> Complex:
-            return self.ratio(1j * omega) / self.kept(1j * omega)
+            return evaluate(self.ratio, 1j * omega) / self.kept(1j * omega)
 
         low, high = band
         # The odd factor keeps the grid off a root on the axis.
         omega = log_grid(low / 30.07, high * 30, 8)
         omega = np.union1d(omega, self.seeds[(low < self.seeds) & (self.seeds < high)])
         if self.excess == -math.inf:
-            omega = omega[abs(self.ratio(1j * omega)) > 1e-6 * FAINT * self.size]
+            omega = omega[abs(evaluate(self.ratio, 1j * omega)) > 1e-6 * FAINT * self.size]
         omega, values = refine(rest, omega, lambda found: log_steps(found) > 0.5)
         weights = np.minimum(np.minimum(omega / low, high / omega), 1) ** 2.5
         if self.excess == -math.inf:

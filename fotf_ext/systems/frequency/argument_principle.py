@@ -15,6 +15,7 @@ from fotf_ext.systems.checks import UnsupportedError
 from fotf_ext.systems.frequency.asymptotes import (
     at_infinity,
     at_origin,
+    cancellation,
     log_corners,
     log_dominance,
     log_radius_of_series,
@@ -50,6 +51,15 @@ def rounding_error(terms: Terms, log_s: Complex, each: Complex) -> Real:
     return EPS * (abs(each) * exponents).sum(axis=-1)
 
 
+def scaled_sum(terms: Terms, log_s: Complex) -> tuple[Complex, Real, Real]:
+    """The sum at exp(log_s) over its largest term's size, the log of that size, and its error."""
+    each, scale = terms.each_scaled(log_s)
+    total, error = each.sum(axis=-1), rounding_error(terms, log_s, each)
+    if (found := cancellation(terms)) and (near := log_s.real < found[0]).any():
+        total[near], scale[near], error[near] = scaled_sum(found[1], log_s[near])
+    return total, scale, error
+
+
 def _probe(terms: Terms, log_s: Complex) -> Complex:
     """Rows of log s, log value, the largest term's order, slope, curvature and a root flag."""
     chunk = max(1, 2**19 // len(terms))
@@ -68,7 +78,10 @@ def _probe(terms: Terms, log_s: Complex) -> Complex:
     rates = orders - order[:, None] - lags
     slope = (each * rates).sum(axis=1) / value
     curvature = (each * (rates**2 - lags)).sum(axis=1) / value
-    return np.array([log_s, np.log(value) + scale, order, slope, curvature, at_root])
+    probes = np.array([log_s, np.log(value) + scale, order, slope, curvature, at_root])
+    if (found := cancellation(terms)) and (near := log_s.real < found[0]).any():
+        probes[:, near] = _probe(found[1], log_s[near])
+    return probes
 
 
 def track(terms: Terms, path: Callable[[Real], Complex], nodes: Real) -> Track:
@@ -157,8 +170,8 @@ class LoopGain:
 
 def log_size(terms: Terms, log_s: Complex) -> Real:
     """log |sum| at exp(log_s)."""
-    each, scale = terms.each_scaled(log_s)
-    return np.log(abs(each.sum(axis=-1)) + 1e-300) + scale
+    total, scale, _ = scaled_sum(terms, log_s)
+    return np.log(abs(total) + 1e-300) + scale
 
 
 def top_ratios(den: Terms) -> Real:

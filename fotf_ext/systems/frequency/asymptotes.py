@@ -1,10 +1,11 @@
 """How a sum of terms behaves for small and for large s."""
 
+import functools
 import math
 
 import numpy as np
 
-from fotf_ext._support.arrays import EPS, Real
+from fotf_ext._support.arrays import EPS, Complex, Real
 from fotf_ext.systems.symbolic.factors import Base, diffuses
 from fotf_ext.systems.symbolic.ratio import Ratio
 from fotf_ext.systems.symbolic.series import (
@@ -59,6 +60,25 @@ def cancels_at_origin(terms: Terms) -> bool:
     if len(terms) < 2 or not (terms.factors or terms.delays[0] < terms.delays[-1]):
         return False
     return at_origin(terms)[1] > terms.orders.min()
+
+
+@functools.lru_cache(maxsize=64)
+def cancellation(terms: Terms) -> tuple[float, Terms] | None:
+    """Log of the |s| below which rounding swamps terms that cancel, and the series to use there."""
+    if not cancels_at_origin(terms):
+        return None
+    return log_radius_of_series(terms, 1e-3), series_at_origin(terms)
+
+
+def evaluate(ratio: Ratio, s: Complex) -> Complex:
+    """`ratio(s)`, which here keeps its digits where terms cancel near s = 0."""
+    values = ratio(s)
+    sides, done = [ratio.num, ratio.den], [cancellation(ratio.num), cancellation(ratio.den)]
+    for radius, k in sorted([(own[0], k) for k, own in enumerate(done) if own], reverse=True):
+        sides[k] = series_at_origin(sides[k])
+        if (near := abs(s) <= math.exp(min(radius, 700))).any():
+            values[near] = Ratio.of(*sides)(s[near])
+    return values
 
 
 def at_infinity(terms: Terms) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from fotf_ext.systems.frequency.asymptotes import (
     FARTHEST_CORNER,
     corner_frequencies,
     dc_gain,
+    evaluate,
     excess_order,
     log_corners,
     log_dominance,
@@ -65,7 +66,7 @@ def grid_for_ratio(ratio: Ratio) -> AdaptiveGrid:
         seeds, envelope = seeds[seeds <= ends[0]], envelope[seeds <= ends[0]]
         view = view[0], min(view[1], ends[1])
     return AdaptiveGrid(
-        lambda omega: ratio(1j * omega),
+        lambda omega: evaluate(ratio, 1j * omega),
         seeds,
         envelope,
         view,
@@ -85,7 +86,7 @@ def _undelayed_and_ripple(ratio: Ratio, omega: Real) -> tuple[Complex, Real]:
         for prompt, *delayed in (parts.values() for parts in sides):
             share = sum(np.exp(log_size(part, log_s) - log_size(prompt, log_s)) for part in delayed)
             ripple += np.where(share < 1, np.arcsin(share), np.inf)
-    return Ratio(sides[0][0.0], sides[1][0.0])(1j * omega), ripple
+    return evaluate(Ratio(sides[0][0.0], sides[1][0.0]), 1j * omega), ripple
 
 
 def _no_bound(omega: Real) -> tuple[Complex, Real]:

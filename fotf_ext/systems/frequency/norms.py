@@ -123,5 +123,7 @@ def _energy_with_delays(ratio: Ratio, grid: AdaptiveGrid, edges: Real) -> float:
         return values * fade(log_omega, -1), error
 
     below = PiecewisePolynomial(whole, np.r_[edges[edges < stop], stop])
-    above = PiecewisePolynomial(by_term, np.r_[start, edges[edges > start]])
+    above = PiecewisePolynomial(
+        by_term, np.r_[start, edges[edges > start], max(edges[-1], stop) + 1]
+    )
     return float(below.integrals().sum() + above.integrals().sum())

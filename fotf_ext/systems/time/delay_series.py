@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import erfc
 
 from fotf_ext._support.arrays import Complex, Real
-from fotf_ext.systems.frequency.argument_principle import LoopGain, rounding_error
+from fotf_ext.systems.frequency.argument_principle import LoopGain, scaled_sum
 from fotf_ext.systems.frequency.asymptotes import at_infinity
 from fotf_ext.systems.symbolic.ratio import Ratio
 from fotf_ext.systems.symbolic.terms import Terms, add_exponents
@@ -27,13 +27,10 @@ SILENT = 100.0  # a term damped by e to this power leaves no trace
 
 def quotient(num: Terms, den: Terms, log_s: Complex, power: float = 0) -> tuple[Complex, Real]:
     """num/(den·s^power) at exp(log_s), and a bound on its rounding error."""
-    (top, up), (bottom, down) = num.each_scaled(log_s), den.each_scaled(log_s)
-    above, below = top.sum(axis=-1), bottom.sum(axis=-1)
+    above, up, error_above = scaled_sum(num, log_s)
+    below, down, error_below = scaled_sum(den, log_s)
     scale = np.exp(up - down - power * log_s) / below
-    error = rounding_error(num, log_s, top) + abs(above / below) * rounding_error(
-        den, log_s, bottom
-    )
-    return above * scale, error * abs(scale)
+    return above * scale, (error_above + abs(above / below) * error_below) * abs(scale)
 
 
 @dataclass(frozen=True)
