@@ -3,6 +3,7 @@
 The names exported here and by `fotf_ext.rig` are public. Everything else is private.
 """
 
+from fotf_ext._support.warnings import ApproximationWarning
 from fotf_ext.data import Experiment, TotalVariation, read_experiment
 from fotf_ext.deploy import RealTimeController, export_c, export_st
 from fotf_ext.design.comparison import compare
@@ -45,6 +46,7 @@ __all__ = [
     "FOTF",
     "FRIT",
     "VRFT",
+    "ApproximationWarning",
     "ContinuedFraction",
     "Design",
     "Experiment",

@@ -18,7 +18,14 @@ class StabilityWarning(DesignWarning):
 
 
 class ApproximationWarning(FotfWarning):
-    """A result is approximate where that was not asked for, or python-control cannot use it."""
+    """A result is approximate where that was not asked for, or python-control cannot use it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=fo.ApproximationWarning):
+    ...     model = fo.delay(1).to_tf()
+    """
 
 
 class RigWarning(FotfWarning):

@@ -237,7 +237,7 @@ class Continuous(NoStates, ExactResponse):
 
     def _approximation(self, given: Approximation | None, dt: float = 0.0) -> Approximation:
         if given is None:
-            return discretisation.suited_approximation(self._model, dt)
+            return conversion.suited_approximation(self._model, dt)
         return require_approximation(given)
 
     def to_ss(

@@ -7,7 +7,7 @@ import control as ct
 import mpmath
 import numpy as np
 from pymittagleffler import mittag_leffler
-from scipy.special import erfcx
+from scipy.special import erf, erfc, erfcx
 
 import fotf_ext as fo
 
@@ -91,6 +91,9 @@ def errors():
         for alpha in (0.2, 0.5, 1, 1.5)
     )
     print(f"  unity loop around exp(-s)/s^a, a from 0.2 to 1.5: {worst:.0e}")
+    print(f"  1/sqrt(s + 1): {error(1 / np.sqrt(s + 1), erf(np.sqrt(times))):.0e}")
+    exact = erfc(0.5 / np.sqrt(np.maximum(times, 1e-300)))
+    print(f"  exp(-sqrt(s)): {error(np.exp(-np.sqrt(s)), exact):.0e}")
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ from fotf_ext import rig
 HERE = Path(__file__).resolve().parent
 NOTEBOOKS = sorted((HERE.parents[1] / "notebooks").glob("*.ipynb"))
 IMPORTS = {
+    "from fotf_ext import control as ct",
     "import control as ct",
     "import fotf_ext as fo",
     "import matplotlib.pyplot as plt",

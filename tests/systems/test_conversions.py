@@ -82,7 +82,7 @@ def test_what_cannot_be_used_is_refused_or_comes_with_a_warning():
     with pytest.warns(ApproximationWarning, match="poor model of this delay"):
         (fo.delay(10) / (s + 1)).to_tf()
     with pytest.raises(ValueError, match="changes this system's stability"):
-        ct.feedback(fo.delay(1) * 80 / (s**2 + 1.5 * s + 1600) * 1.5).to_ss()
+        ct.feedback(fo.delay(1) * 80 / (s**2 + 1.5 * s + 1600) * 1.5).to_tf()
 
 
 @pytest.mark.parametrize("order", [1, 0.8])

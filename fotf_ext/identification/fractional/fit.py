@@ -101,7 +101,7 @@ def fit_fotf(
     >>> plant = fo.fotf("2/(3s + 1)^0.7")
     >>> found = fo.fit_fotf(plant, "2/(s^0.5 + 1)", fixed="gain", band=(1, 100))
     >>> print(found.fotf.num, found.fotf.den_orders.round(1))
-    [2.] [0.8 0. ]
+    [2.] [0.7 0. ]
     """
     assumptions: tuple[str, ...] = ()
     if isinstance(data, ct.LTI) and not isinstance(data, ct.FrequencyResponseData):

@@ -1,14 +1,14 @@
 """A fractional system as a TransferFunction or a StateSpace that python-control can work with."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import control as ct
 import numpy as np
 
-from fotf_ext._support.arrays import Real
+from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.systems.approximation.fitting import RationalFit, corner_range
 from fotf_ext.systems.approximation.polynomials import from_control, pade, to_polynomials, with_pade
 from fotf_ext.systems.approximation.realisation import (
@@ -19,10 +19,16 @@ from fotf_ext.systems.approximation.realisation import (
     realise,
     realised_response,
 )
-from fotf_ext.systems.approximation.rules import Approximation, Oustaloup
+from fotf_ext.systems.approximation.rules import MAX_APPROXIMATION_ORDER, Approximation, Oustaloup
 from fotf_ext.systems.approximation.verification import Expected
 from fotf_ext.systems.checks import warn_of_approximation
-from fotf_ext.systems.frequency.asymptotes import cancels_at_origin, excess_order
+from fotf_ext.systems.frequency.argument_principle import count_right_of
+from fotf_ext.systems.frequency.asymptotes import (
+    cancels_at_origin,
+    excess_order,
+    log_dominance,
+    series_at_origin,
+)
 from fotf_ext.systems.frequency.stability import is_stable
 from fotf_ext.systems.rational import statespace
 from fotf_ext.systems.rational.statespace import Matrices
@@ -32,7 +38,29 @@ from fotf_ext.systems.time.responses import step_values
 
 # Decades beyond the corners: the least, and the most for a low order. Narrower bands come later.
 MARGINS = [(3, 8), (2.5, 5), (2, 3.5), (2, 2.5), (1.5, 1.5)]
+POLES_PER_DECADE = 1.5  # holds the ripple of the phase to about 0.2°
 NOTICEABLE = 0.05  # an error that is worth a warning, as a share of the response
+_NO_POLYNOMIALS = (
+    "polynomials cannot hold this system: python-control would get %s wrong. Use to_ss(), or the "
+    "system itself, which is exact; or rescale its unit of time, so that its corners lie near 1"
+)
+_MISHANDLED = "python-control gets %s wrong with this model; use the exact system"
+
+
+def suited_approximation(ratio: Ratio, dt: float = 0.0) -> Oustaloup:
+    """A band from three decades below the system's corners to three above, or to 100/dt."""
+    corners = np.array(corner_range(ratio))
+    # Below the band s^α stops falling, so a low order needs a lower band to keep the DC gain.
+    parts = [part for side in (ratio.num, ratio.den) for part in side.by_delay().values()]
+    parts += [series_at_origin(x) for x in (ratio.num, ratio.den) if cancels_at_origin(x)]
+    settled = min(log_dominance(part, 1e-4)[0] for part in parts)
+    slowest = min(corners.min(), 1 / dt) if dt else corners.min()
+    low = math.exp(np.clip(settled, math.log(slowest / 1e8), math.log(slowest / 1e3)))
+    high = 1e3 * corners.max()
+    if dt:
+        low, high = max(low, 1e-11 / dt), 100 / dt
+    order = math.ceil(POLES_PER_DECADE * math.log10(high / low) / 2)
+    return Oustaloup(min(order, MAX_APPROXIMATION_ORDER), (low, high))
 
 
 def to_tf(ratio: Ratio, rule: Approximation | None, pade_order: int | None) -> ct.TransferFunction:
@@ -41,23 +69,17 @@ def to_tf(ratio: Ratio, rule: Approximation | None, pade_order: int | None) -> c
     if _has_whole_orders(rational) or (rule and has_sections(ratio)):
         num, den = to_polynomials(rational, rule or Oustaloup())
         model = _transfer_function(num, den)
-        expected = _of_rule(rational, rule or Oustaloup(), _roots(den), from_control(model))
-        if fault := expected.fault(model):
+        expected = _of_rule(rational, rule or Oustaloup(), np.roots(den), from_control(model))
+        if fault := _fault(expected, model):
             if rule is None and rational is not ratio:
                 raise ValueError(_NO_POLYNOMIALS % fault)
-            remedy = "to_tf() with no rule, or to_ss()" if rule else "to_ss()"
-            warn_of_approximation(
-                f"python-control gets {fault} wrong with this model; use {remedy}"
-            )
+            warn_of_approximation(_MISHANDLED % fault + ", or to_tf() with no rule" * bool(rule))
     else:
         fault = "its response"
         for found, expected, note in _fits(ratio, rule, pade_order, ranks=(0, 2, -1)):
             with np.errstate(all="ignore"):
                 model = _transfer_function(*found.polynomials())
-            fault = expected.fault(model) or (
-                None if expected.has_margins(model) else "its margins"
-            )
-            if not fault:
+            if not (fault := _fault(expected, model)):
                 warn_of_approximation(note)
                 break
         else:
@@ -67,10 +89,8 @@ def to_tf(ratio: Ratio, rule: Approximation | None, pade_order: int | None) -> c
     return model
 
 
-_NO_POLYNOMIALS = (
-    "polynomials cannot hold this system: python-control would get %s wrong. Use to_ss(), or the "
-    "system itself, which is exact; or rescale its unit of time, so that its corners lie near 1"
-)
+def _fault(expected: Expected, model: ct.TransferFunction) -> str | None:
+    return expected.fault(model) or (None if expected.has_margins(model) else "its margins")
 
 
 def to_ss(ratio: Ratio, rule: Approximation | None, pade_order: int | None) -> ct.StateSpace:
@@ -81,12 +101,10 @@ def to_ss(ratio: Ratio, rule: Approximation | None, pade_order: int | None) -> c
     tried = []
     for matrices, expected, note in _state_spaces(ratio, rule, pade_order):
         model = matrices.to_ss(0)
-        if fault := expected.fault(model):
-            note = f"python-control gets {fault} wrong with this model; use the exact system"
-            note += ", or to_ss() with no rule" * bool(rule)
-        margins = bool(fault or rule) or expected.has_margins(model)
-        if margins is False:
-            note = "control.margin is not reliable with this model; give it the exact system"
+        fault = expected.fault(model)
+        margins = None if fault else expected.has_margins(model)
+        if fault or margins is False:
+            note = _MISHANDLED % (fault or "its margins") + ", or no rule" * bool(rule)
         tried.append(((bool(fault), bool(note), not margins), model, note))
         if margins and not note:
             break
@@ -98,23 +116,23 @@ def to_ss(ratio: Ratio, rule: Approximation | None, pade_order: int | None) -> c
     _, model, note = min(tried, key=lambda item: item[0])
     warn_of_approximation(note)
     if pade_order is None:
-        _check_pade(ratio, with_pade(ratio, PADE_ORDER), refuse=rule is None)
+        _check_pade(ratio, with_pade(ratio, PADE_ORDER), refuse=False)
     return model
 
 
 def _state_spaces(
     ratio: Ratio, rule: Approximation | None, pade_order: int | None
 ) -> Iterator[tuple[Matrices, Expected, str]]:
+    order = pade_order or PADE_ORDER
     if not (_has_whole_orders(ratio) or (rule and has_sections(ratio))):
+        found = None
         for found, expected, note in _fits(ratio, rule, pade_order):
             yield from ((matrices, expected, note) for matrices in _forms(found))
-        return
-    order, rule = pade_order or PADE_ORDER, rule or Oustaloup()
-    ratio = (
-        with_pade(ratio, order)
-        if cancels_at_origin(ratio.den) or cancels_at_origin(ratio.num)
-        else ratio
-    )
+        if found is not None or not has_sections(ratio):
+            return
+    rule = rule or suited_approximation(ratio)
+    if cancels_at_origin(ratio.den) or cancels_at_origin(ratio.num):
+        ratio = with_pade(ratio, order)
     wired = realise([ratio], rule, Rule(pade_order=order))
     expected = _of_rule(ratio, rule, statespace.poles(wired.a, 0.0), None, order)
     yield _reversed(statespace.balanced(wired)), expected, ""
@@ -153,7 +171,7 @@ def _fits(
     order = pade_order or PADE_ORDER
     fit = RationalFit(with_pade(ratio.without_dead_time(), order))
     rational, corners = with_pade(ratio, order), corner_range(ratio)
-    steps: dict[float, Real] = {}
+    steps: dict[tuple[str, float], Real] = {}
     bands = [rule.band] if rule else [fit.band(*pair) for pair in MARGINS]
     fits = functools.cache(fit.models)
     choices = [(band, k) for group in (bands[:3], bands[3:]) for k in ranks for band in group]
@@ -171,21 +189,26 @@ def _fits(
 
 def _note_on_band(fit: RationalFit, band: tuple[float, float]) -> str:
     below, above = fit.distance_from_ends(np.array(band))
+    narrow = band[0] > fit.corners[0] / 90 or band[1] < fit.corners[1] * 90
     return (
-        "the system's low orders change its gain over more decades than a model can follow: "
-        f"this one holds only from {band[0]:.2g} to {band[1]:.2g} rad/s"
-    ) * bool(max(below[0], above[1]) > NOTICEABLE)
+        "the system's gain changes over more decades than a model can follow: this one holds "
+        f"only from {band[0]:.2g} to {band[1]:.2g} rad/s"
+    ) * bool(narrow or max(below[0], above[1]) > NOTICEABLE)
 
 
 def _of_rule(
-    ratio: Ratio, rule: Approximation, poles: Any, simulated: Ratio | None, order: int = PADE_ORDER
+    ratio: Ratio,
+    rule: Approximation,
+    poles: Complex,
+    simulated: Ratio | None,
+    order: int = PADE_ORDER,
 ) -> Expected:
+    """`poles` are computed ones, which rounding may have moved across the axis."""
+    with contextlib.suppress(ValueError):
+        if count_right_of(with_pade(ratio, order).den, 0.0) == 0:
+            poles = -abs(poles.real) + 1j * poles.imag
     response = functools.partial(realised_response, ratio, rule, Rule(pade_order=order))
-    return Expected(response, poles, corner_range(ratio), simulated)
-
-
-def _roots(den: Real) -> Any:
-    return np.roots(den) + 0j
+    return Expected(response, poles + 0j, corner_range(ratio), simulated)
 
 
 def _has_whole_orders(ratio: Ratio) -> bool:

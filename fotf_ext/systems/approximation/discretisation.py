@@ -1,4 +1,4 @@
-"""Turns a fractional system into a discrete one, and picks an approximation that suits it."""
+"""Turns a fractional system into a discrete one."""
 
 import math
 
@@ -8,7 +8,6 @@ import scipy.linalg
 from fotf_ext._support.arrays import Real
 from fotf_ext._support.checks import positive
 from fotf_ext.systems.approximation.conversion import fitted
-from fotf_ext.systems.approximation.fitting import corner_range
 from fotf_ext.systems.approximation.polynomials import pade, with_pade
 from fotf_ext.systems.approximation.realisation import (
     IMPROPER,
@@ -18,12 +17,9 @@ from fotf_ext.systems.approximation.realisation import (
     realise,
     split_delay,
 )
-from fotf_ext.systems.approximation.rules import MAX_APPROXIMATION_ORDER, Approximation, Oustaloup
+from fotf_ext.systems.approximation.rules import Approximation
 from fotf_ext.systems.frequency.asymptotes import (
     at_origin,
-    cancels_at_origin,
-    log_dominance,
-    series_at_origin,
 )
 from fotf_ext.systems.rational import blocks, statespace
 from fotf_ext.systems.rational.statespace import Matrices
@@ -31,23 +27,6 @@ from fotf_ext.systems.rational.zpk import Factored
 from fotf_ext.systems.symbolic.ratio import Ratio, require_causal
 
 METHODS = ("tustin", "bilinear", "backward_diff", "zoh")
-POLES_PER_DECADE = 1.5  # holds the ripple of the phase to about 0.2°
-
-
-def suited_approximation(ratio: Ratio, dt: float = 0.0) -> Oustaloup:
-    """A band from three decades below the system's corners to three above, or to 100/dt."""
-    corners = np.array(corner_range(ratio))
-    # Below the band s^α stops falling, so a low order needs a lower band to keep the DC gain.
-    parts = [part for side in (ratio.num, ratio.den) for part in side.by_delay().values()]
-    parts += [series_at_origin(x) for x in (ratio.num, ratio.den) if cancels_at_origin(x)]
-    settled = min(log_dominance(part, 1e-4)[0] for part in parts)
-    slowest = min(corners.min(), 1 / dt) if dt else corners.min()
-    low = math.exp(np.clip(settled, math.log(slowest / 1e8), math.log(slowest / 1e3)))
-    high = 1e3 * corners.max()
-    if dt:
-        low, high = max(low, 1e-11 / dt), 100 / dt
-    order = math.ceil(POLES_PER_DECADE * math.log10(high / low) / 2)
-    return Oustaloup(min(order, MAX_APPROXIMATION_ORDER), (low, high))
 
 
 def sampled(

@@ -28,7 +28,7 @@ class Expected:
     poles: Complex
     corners: tuple[float, float]  # rad/s
     ratio: Ratio | None
-    steps: dict[float, Real] = field(default_factory=dict)
+    steps: dict[tuple[str, float], Real] = field(default_factory=dict)
 
     def fault(self, model: Any) -> str | None:
         """What python-control gets wrong about the model, or None."""
@@ -62,7 +62,8 @@ class Expected:
         # python-control's plots reach two decades beyond the fastest pole.
         far = 100j * abs(self.poles).max(initial=self.corners[1])
         s = 1j * self._omega
-        return _agree(model(s), self.response(s)) and bool(np.isfinite(model(far)))
+        finite = np.isfinite(model(far)) and not np.isnan(model.dcgain())
+        return bool(finite) and _agree(model(s), self.response(s))
 
     def _closes(self, model: Any) -> bool:
         s = 1j * self._omega
@@ -70,8 +71,15 @@ class Expected:
         if abs(1 + np.r_[values, self.response(1e6 * s[-1:])]).min() < 0.01:
             return True
         closed = ct.feedback(model)
-        if self._is_stable_in_a_loop and not (closed.poles().real < 0).all():
-            return False
+        if self._is_stable_in_a_loop:
+            ratio = self.ratio and self.ratio.feedback(Ratio.term(1.0))
+            if not ((closed.poles().real < 0).all() and self._follows(closed, ratio, "closed")):
+                return False
+        if isinstance(model, ct.TransferFunction) and _is_proper(model):
+            # disk_margins, and any connection with a StateSpace, convert it first.
+            errors = ct.feedback(ct.ss(model))(s) - values / (1 + values)
+            if not (abs(errors) <= SIMULATION / 2 * np.maximum(1, 1 / abs(1 + values))).all():
+                return False
         return _agree(closed(s), values / (1 + values))
 
     @property
@@ -85,31 +93,39 @@ class Expected:
         return bool(closes and encirclements(values) + (self.poles.real > low).sum() == 0)
 
     def _simulates(self, model: Any) -> bool:
-        if self.ratio is None or excess_order(self.ratio) > 0:
+        if not _is_proper(model):
             return True
         model = ct.ss(model)
         if not (self._has_poles(model) and (len(self.poles) == 0 or model.nstates)):
             return False
-        growth = max(self.poles.real.max(initial=0), 1e-300)
-        horizons = np.minimum(
-            np.geomspace(3 / self.corners[1], 30 / self.corners[0], 3), 3 / growth
-        )
-        size = largest = 0.0
-        for horizon in np.unique(horizons)[::-1]:
-            times = np.linspace(0, horizon, 8)
-            if horizon not in self.steps:
-                self.steps[horizon] = step_values(self.ratio, times[1:])
-            exact = self.steps[horizon]
-            size = max(abs(exact).max(), size / 10)
-            largest = max(largest, size)
-            errors = abs(ct.step_response(model, times).outputs[1:] - exact)
-            if not errors.max() <= SIMULATION * size:
-                return False
+        if not self._follows(model, self.ratio, "open"):
+            return False
         if len(self.poles) == 0 or self.poles.real.max() >= -1e-7 * abs(self.poles).min():
             return True
+        largest = abs(self.response(1j * self._omega)).max()
         # python-control's own choice of times runs until the slowest pole has died out.
         final = ct.step_response(model, np.linspace(0, -15 / self.poles.real.max(), 8)).outputs[-1]
         return bool(abs(final - self.response(np.zeros(1, complex))[0]) <= SIMULATION / 4 * largest)
+
+    def _follows(self, model: Any, ratio: Ratio | None, loop: str) -> bool:
+        """Whether the step response is that of `ratio`, on each of its time scales."""
+        if ratio is None or excess_order(ratio) > 0:
+            return True
+        model, size = ct.ss(model), 0.0
+        growth = max(self.poles.real.max(initial=0) * (loop == "open"), 1e-300)
+        horizons = np.geomspace(3 / self.corners[1], 30 / self.corners[0], 3)
+        for horizon in np.unique(np.minimum(horizons, 3 / growth))[::-1]:
+            times = np.linspace(0, horizon, 8)
+            if (loop, horizon) not in self.steps:
+                self.steps[loop, horizon] = step_values(ratio, times[1:])
+            exact = self.steps[loop, horizon]
+            size = max(abs(exact).max(), size / 10)
+            if (
+                not abs(ct.step_response(model, times).outputs[1:] - exact).max()
+                <= SIMULATION * size
+            ):
+                return False
+        return True
 
     def _finds_crossovers(self, model: Any) -> bool:
         gains, phases, _, at_180, at_unity, _ = ct.stability_margins(model, returnall=True)
@@ -123,6 +139,10 @@ class Expected:
         turns = len(phase_crossings(values[(sizes < 12) & (abs(np.angle(-values)) > 1e-3)]))
         agree = _agree(claimed[real], self.response(s[real]))
         return bool(agree and len(at_unity) >= at_least and np.count_nonzero(at_180) >= turns)
+
+
+def _is_proper(model: Any) -> bool:
+    return isinstance(model, ct.StateSpace) or len(model.num[0][0]) <= len(model.den[0][0])
 
 
 def _agree(found: Complex, right: Complex) -> bool:

@@ -73,9 +73,10 @@ def cancellation(terms: Terms) -> tuple[float, Terms] | None:
 def evaluate(ratio: Ratio, s: Complex) -> Complex:
     """`ratio(s)`, which here keeps its digits where terms cancel near s = 0."""
     values = ratio(s)
-    sides, done = [ratio.num, ratio.den], [cancellation(ratio.num), cancellation(ratio.den)]
-    for radius, k in sorted([(own[0], k) for k, own in enumerate(done) if own], reverse=True):
-        sides[k] = series_at_origin(sides[k])
+    sides = [ratio.num, ratio.den]
+    found = [(*own, k) for k, own in enumerate(map(cancellation, sides)) if own]
+    for radius, series, k in sorted(found, key=lambda item: -item[0]):
+        sides[k] = series
         if (near := abs(s) <= math.exp(min(radius, 700))).any():
             values[near] = Ratio.of(*sides)(s[near])
     return values

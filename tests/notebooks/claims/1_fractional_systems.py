@@ -8,3 +8,5 @@ assert abs(margin_error[3]) < 0.5
 assert ct.feedback(0.99 * gain_margin * loop).is_stable()
 assert not ct.feedback(1.01 * gain_margin * loop).is_stable()
 assert abs(factored.poles()).max() < 1 < abs(polynomial.poles()).max()
+assert wall_margin == pytest.approx(np.exp(np.pi))
+assert abs(limited - 1.5 * plant.step_response(t).outputs).max() < 0.01
