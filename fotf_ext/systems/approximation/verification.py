@@ -17,7 +17,7 @@ from fotf_ext.systems.symbolic.ratio import Ratio
 from fotf_ext.systems.time.responses import step_values
 
 ROUNDING = 1e-3  # the relative error that python-control's arithmetic may add
-SIMULATION = 0.02  # the error of a step response, as a share of its size
+SIMULATION = 0.01  # the error of a step response, as a share of its size
 
 
 @dataclass
@@ -78,7 +78,7 @@ class Expected:
         if isinstance(model, ct.TransferFunction) and _is_proper(model):
             # disk_margins, and any connection with a StateSpace, convert it first.
             errors = ct.feedback(ct.ss(model))(s) - values / (1 + values)
-            if not (abs(errors) <= SIMULATION / 2 * np.maximum(1, 1 / abs(1 + values))).all():
+            if not (abs(errors) <= SIMULATION * np.maximum(1, 1 / abs(1 + values))).all():
                 return False
         return _agree(closed(s), values / (1 + values))
 
@@ -102,10 +102,13 @@ class Expected:
             return False
         if len(self.poles) == 0 or self.poles.real.max() >= -1e-7 * abs(self.poles).min():
             return True
-        largest = abs(self.response(1j * self._omega)).max()
-        # python-control's own choice of times runs until the slowest pole has died out.
-        final = ct.step_response(model, np.linspace(0, -15 / self.poles.real.max(), 8)).outputs[-1]
-        return bool(abs(final - self.response(np.zeros(1, complex))[0]) <= SIMULATION / 4 * largest)
+        final = self.response(np.zeros(1, complex))[0].real
+        size = max(abs(final), 0.01 * abs(self.response(1j * self._omega)).max())
+        # python-control's own choice of times runs until the slowest pole has died out. Its
+        # rounding error varies erratically with the time step, so several are tried.
+        ends = -np.array([15, 40, 100]) / self.poles.real.max()
+        found = [ct.step_response(model, np.linspace(0, end, 8)).outputs[-1] for end in ends]
+        return bool(abs(np.array(found) - final).max() <= SIMULATION / 2 * size)
 
     def _follows(self, model: Any, ratio: Ratio | None, loop: str) -> bool:
         """Whether the step response is that of `ratio`, on each of its time scales."""
@@ -131,7 +134,9 @@ class Expected:
         gains, phases, _, at_180, at_unity, _ = ct.stability_margins(model, returnall=True)
         s = 1j * np.r_[at_180, at_unity]
         claimed = np.r_[-1 / gains, -np.exp(1j * np.radians(phases))]
-        real = (s != 0) & np.isfinite(claimed) & (abs(claimed) > 1e-6) & (abs(claimed) < 1e6)
+        real = np.isfinite(claimed) & (abs(claimed) > 1e-6) & (abs(claimed) < 1e6)
+        if (real & (s == 0)).any() and (self.poles == 0).any():
+            return False  # an integrator has moved
         real &= ~np.isclose(self.response(s), self.response(1.1 * s), 1e-6, 0)
         values = refine(lambda w: self.response(1j * w), self._omega)[1]
         sizes = abs(np.log(abs(values)))
