@@ -18,6 +18,7 @@ from fotf_ext.identification.noise_model import estimate_noise, transform
 from fotf_ext.identification.pem import Fit, beyond_line, solve_normal
 from fotf_ext.identification.record.sensor import quantum, roughness
 from fotf_ext.plant.cascade import cascade, through_all_pass
+from fotf_ext.plant.sections import gaps_of
 
 # How many of one name a model may hold, where that is not one.
 _MOST = {"load": 4, "ripple": 2}
@@ -169,8 +170,8 @@ def _loads(fit: Fit, basis: Real) -> Iterator[Effect]:
     energies = np.sum((fft.dct(samples, norm="ortho") * fit.weighting) ** 2, axis=1)
     energy = np.exp(np.interp(np.arange(count), knots, np.log(energies + 1e-300)))
     mimicked = np.sum(overlaps[:-1] * solve_normal(basis @ basis.T, overlaps[:-1]), axis=0)
-    # A load that comes with a move of the input could not be told from the plant's answer.
     explained = overlaps[-1] ** 2 / np.where(mimicked < 0.8 * energy, energy - mimicked, np.inf)
+    explained[_answering(fit)[:count]] = 0.0
     first = int(explained[1:-2].argmax()) + 1
     step = 1.0 * (np.arange(length) >= first)
     yield Effect("load", "inside", step[None], first, 2 * np.log(length))
@@ -179,10 +180,20 @@ def _loads(fit: Fit, basis: Real) -> Iterator[Effect]:
     if moves.max() > 7 * np.quantile(moves, 0.9):
         first = int(abs(np.diff(fit.residual)).argmax()) + 1
         step = 1.0 * (np.arange(length) >= first)
-        if np.ptp(fit.signals.u[max(first - int(fit.candidate.delay) - 3, 0) : first + 1]) < (
-            0.2 * np.ptp(fit.signals.u)
-        ):
+        if not _answering(fit)[first]:
             yield Effect("jump", "output", step[None], first, 2 * np.log(length))
+
+
+def _answering(fit: Fit) -> Real:
+    """Where the plant answers one of a few large moves, so that a load would pass for its gain."""
+    u, candidate = np.append(fit.candidate.u0, fit.signals.u), fit.candidate
+    moves = np.flatnonzero(abs(np.diff(u)) > 0.3 * np.ptp(u))
+    lags = sum(1 / abs(gap) for gap in gaps_of(candidate.sections) if gap)
+    reach = candidate.delay + 3 + (min(2 * lags, len(u) / 8) if len(moves) <= 6 else 0)
+    answering = np.zeros(len(u) - 1, dtype=bool)
+    for move in moves.tolist() if len(moves) * reach < len(u) / 2 or len(moves) <= 6 else ():
+        answering[max(move - 3, 0) : int(move + reach)] = True
+    return answering
 
 
 def _ripple(fit: Fit) -> Iterator[Effect]:

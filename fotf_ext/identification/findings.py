@@ -96,7 +96,9 @@ class Outcome:
         """Whether a loop was switched on far from its set-point, with its actuator off before."""
         data = self.data
         far = data.r is not None and abs(data.r[0] - data.y[0]) > 0.5 * np.ptp(data.y)
-        return bool(far and abs(data.u).max() < 2 * np.ptp(data.u) and self.misfit < POOR_MISFIT)
+        return bool(
+            far and abs(data.u).max() < 2 * np.ptp(data.u) and self.missed < POOR_MISFIT / 3
+        )
 
     @cached_property
     def clipped_at(self) -> float | None:

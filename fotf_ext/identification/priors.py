@@ -19,7 +19,7 @@ from fotf_ext.plant.sections import INTEGRATOR, rates_of
 # In a loop y = r − u/C, so the old controller's inverse fits as well as the plant, and is simpler.
 _CONTROLLER_INVERSE = 200.0
 _WRONG_SIGN = 1e6
-_SMALL_LOAD = 0.02
+_SMALL = 0.02
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,9 @@ def _of_poles(fit: Fit, known: Knowledge) -> list[tuple[float, float]]:
             penalty = 3 * math.log(RESONANT_DAMPING / max(damping, 1e-6))
             # One that the record's start excites, and that never dies away, is ripple.
             lasting = HARDLY_EVER if fit.candidate.start.transient else SELDOM
-            penalty += lasting * (damping < 0.02) + HARDLY_EVER * (rate.imag * length < 4 * np.pi)
+            penalty += lasting * (damping < 0.02)
+            # Under two periods, any wandering looks like one.
+            penalty += 3 * HARDLY_EVER * (rate.imag * length < 4 * np.pi)
             # So is ringing that begins with a lone move and outlasts the record.
             penalty += length * (abs(rate.real) * length < 5 and not known.both_ways)
             found.append((penalty, rate.imag))
@@ -157,22 +159,24 @@ def _of_effects(fit: Fit, known: Knowledge) -> float:
     candidate, penalty = fit.candidate, 0.0
     if not candidate.effects:
         return penalty
-    response, span = np.ptp(fit.part("input")), np.ptp(np.append(fit.signals.u, candidate.u0))
+    response, travel = np.ptp(fit.part("input")), np.ptp(fit.signals.y)
     for effect in candidate.effects:
+        part = fit.part(effect)
         if effect.name == "friction":
             size = static_numerator(fit, fit.sizes(effect).tolist())
+            span = np.ptp(np.append(fit.signals.u, candidate.u0))
             if not -abs(static_numerator(fit)) * span < size < 0:
                 return math.inf
             penalty += HARDLY_EVER * (bool(effect.where) != (INTEGRATOR in candidate.sections))
         elif effect.name == "output curve":
-            penalty += HARDLY_EVER * (np.ptp(fit.part(effect)) > 0.25 * np.ptp(fit.signals.y))
-        elif effect.name in ("load", "jump") and np.ptp(fit.part(effect)) < _SMALL_LOAD * min(
-            response, np.ptp(fit.signals.y)
-        ):
-            return math.inf  # the noise model takes it
-        elif effect.name in DISTURBANCES and not (
-            candidate.kind == "integrating" and known.both_ways
-        ):
-            larger = np.ptp(fit.part(effect)) > response * (3 if known.both_ways else 0.7)
-            penalty += HARDLY_EVER * larger
+            penalty += HARDLY_EVER * (np.ptp(part) > 0.25 * travel)
+        elif effect.name in DISTURBANCES:
+            # The noise model takes a small step. One that spoils the simulation is not there.
+            small = effect.name in ("load", "jump") and np.ptp(part) < _SMALL * min(
+                response, travel
+            )
+            if small or np.var(fit.residual + part) < np.var(fit.residual):
+                return math.inf
+            if not (candidate.kind == "integrating" and known.both_ways):
+                penalty += HARDLY_EVER * (np.ptp(part) > response * (3 if known.both_ways else 0.7))
     return penalty
