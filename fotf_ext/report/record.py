@@ -53,12 +53,12 @@ def _draw(source: Experiment | Plant, top: Any, bottom: Any) -> None:
     recorded = source._recorded if isinstance(source, Plant) else None
     data = record_of(source)
     style = {"color": "0.72", "lw": 2.5} if recorded else {"color": "k", "lw": 1}
-    top.plot(*thinned(data.time, data.y), **style, label="recorded")
+    top.plot(*thinned(data.time, data.y), "-", **style, label="recorded")
     if recorded is not None:
-        top.plot(*thinned(data.time, recorded.simulated), color="k", lw=1.2, label="model")
+        top.plot(*thinned(data.time, recorded.simulated), "k-", lw=1.2, label="model")
         if np.ptp(recorded.disturbance) > 0.005 * np.ptp(data.y):
             whole = thinned(data.time, recorded.simulated + recorded.disturbance)
-            top.plot(*whole, color="#d55e00", lw=0.8, label="model with disturbances")
+            top.plot(*whole, "-", color="#d55e00", lw=0.8, label="model with disturbances")
         # A model that runs away must not flatten the record.
         low, high, span = data.y.min(), data.y.max(), np.ptp(data.y)
         if top.dataLim.height > 3 * span > 0:
@@ -67,7 +67,7 @@ def _draw(source: Experiment | Plant, top: Any, bottom: Any) -> None:
         top.plot(*thinned(data.time, data.r), **line(0), drawstyle="steps-post", label="set-point")
     if len(top.lines) > 1:
         legend(top)
-    bottom.plot(*thinned(data.time, data.u), color="k", lw=1, drawstyle="steps-post")
+    bottom.plot(*thinned(data.time, data.u), "k-", lw=1, drawstyle="steps-post")
     if recorded is not None and recorded.at_rest and source.u0 != data.u[0]:
         bottom.plot([0, 0], [source.u0, data.u[0]], "k:", lw=1)  # the step before the first row
     label_axes(top, "", _named("Output", data.names.get("output")))

@@ -10,7 +10,7 @@ from fotf_ext._support.arrays import Real
 
 _COLOURS = ("#0072b2", "#000000", "#d55e00", "#009e73", "#cc79a7")
 _DASHES = ("--", "-", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
-REFERENCE: dict[str, Any] = {"color": "0.75", "linewidth": 4, "zorder": 1.5}
+REFERENCE: dict[str, Any] = {"color": "0.75", "linewidth": 4, "linestyle": "-", "zorder": 1.5}
 GUIDE: dict[str, Any] = {"color": "0.4", "linewidth": 0.8, "linestyle": ":"}
 MARK: dict[str, Any] = {"color": "#d55e00", "linewidth": 2, "linestyle": "-", "marker": "_"}
 _MOST_POINTS = 3000
