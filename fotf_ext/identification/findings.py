@@ -201,7 +201,7 @@ def _evidence(outcome: Outcome, recorded: Recorded) -> Evidence:
         exact=outcome.noise_free,
         unreliable=tuple(unreliable),
         doubts=(clips,) * (outcome.clipped_at is not None),
-        provisos=(*(from_zero,) * outcome.u0_assumed, *getattr(data, "caveats", ())),
+        provisos=(*(from_zero,) * outcome.u0_assumed, *data.caveats),
     )
 
 
@@ -226,7 +226,8 @@ def _set_aside(outcome: Outcome) -> Iterator[str]:
         span = f"{view.first * data.dt:.6g} to {view.stop * data.dt:.6g} s"
         yield f"The model was fitted to the part from {span}. Choose another with window=."
     if outcome.spikes:
-        yield f"Lone spikes in the output are faults of measurement; {outcome.spikes} were found."
+        spikes = "1 lone spike" if outcome.spikes == 1 else f"{outcome.spikes} lone spikes"
+        yield f"The fit ignores {spikes} in the output, as faults of measurement."
     for effect in sorted(fit.candidate.effects, key=lambda effect: (effect.name, effect.where)):
         yield _in_words(effect, outcome)
     if not (outcome.white or outcome.noise_free):
@@ -301,5 +302,6 @@ def _warnings(outcome: Outcome) -> Iterator[str]:
     if outcome.fit.candidate.kind == "unstable" and not outcome.unexcited:
         yield (
             "An open-loop unstable plant explains the record best. If yours is one, too low a gain "
-            "is as dangerous as too high a one: set gain_range=. If not, give identify() its kind=."
+            "is as dangerous as too high a one: set gain_range=. If not, identify the plant with "
+            'kind="stable" or kind="integrating".'
         )

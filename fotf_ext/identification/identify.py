@@ -36,6 +36,7 @@ from fotf_ext.identification.uncertainty import error_model, simpler_fits, with_
 from fotf_ext.plant.calibration import (
     HIDDEN_DELAY_COLOURED,
     HIDDEN_DELAY_WHITE,
+    HOPELESS_MISFIT,
     NEGLIGIBLE,
     PLAUSIBLE,
 )
@@ -104,10 +105,16 @@ def identify(data: Experiment, kind: str | None = None) -> Plant:
     spikes = spikes_in(search.ranked[0].fit.residual, seen.u, seen.y)
     if spikes.any():
         search = _search(data, view, kind, spikes)
-    if not is_feedback_alone(data):  # which gets a warning of its own
+    if not is_feedback_alone(data):  # which gets a message of its own
         _require_related(search)
     entries = _distinct(search.plausible) + search.unproven
     outcome = _outcome(data, view, entries, int(np.count_nonzero(spikes)))
+    if outcome.unexcited and outcome.missed > HOPELESS_MISFIT:
+        raise ValueError(
+            "the record shows a loop with no step of the set-point, so it shows the old controller "
+            "and not the plant. Record a quiet stretch and then a step of the set-point, or put "
+            "the loop in manual and step the input"
+        )
     return describe(outcome, partial(_redrawn, outcome, entries))
 
 

@@ -36,8 +36,9 @@ def first_order_equivalent(model: Model, dt: float | None) -> FirstOrder:
         response = model.sampled(response.dt * (10 if late >= _SAMPLES else 0.1))
     if late * response.dt < 1e-12:
         return FirstOrder(kind, gain, 0.0, 0.0)
-    constant = min(1.5 * (late - early), late)
-    return FirstOrder(kind, gain, constant * response.dt, (late - constant) * response.dt)
+    # With a slow tail, the two points alone would give less than the pure delay.
+    delay = round(max(late - 1.5 * (late - early), response.dead_time / response.dt), 2)
+    return FirstOrder(kind, gain, max(late - delay, 0.0) * response.dt, delay * response.dt)
 
 
 def _low_frequency_gain(response: Response) -> tuple[float, float]:

@@ -69,7 +69,7 @@ def test_spikes_are_set_aside_and_named():
     plant = named("three lags")
     data = plant.record("step")
     design = on_target(plant, data.replace(y=data.y + np.isin(range(SAMPLES), [20, 400, 900])))
-    assert "3 were found" in design.summary()
+    assert "3 lone spikes" in " ".join(design.assumptions)
     assert abs(design.denoised.y - plant.record("step", 0).y).max() < 0.03
 
 
@@ -176,7 +176,7 @@ def test_a_curved_characteristic_gives_the_mean_gain_and_a_warning():
     data = plant.record("stairs")
     design = tune(plant, data.replace(y=2 * np.sqrt(data.y - 5.9)))  # slope 0.7 to 3
     assert "explains the record badly" in " ".join(design.warnings)
-    assert design.params["kp"] == pytest.approx(tune(plant, data).params["kp"], rel=0.25)
+    assert truth.margin(plant, design.controller) == pytest.approx((60, plant.crossover), rel=0.15)
 
 
 @pytest.mark.parametrize("noise", [0, 0.02])

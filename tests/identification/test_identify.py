@@ -1,0 +1,141 @@
+"""`identify` on records whose plant and disturbances are known."""
+
+import re
+
+import control as ct
+import numpy as np
+import pytest
+import truth
+from disturbed import FAULTS, disturbed_record, outcome
+from faulty_logs import KINDS, coarse_sensor, lags, noise, one_way
+from judge import faults
+from plants import named
+
+import fotf_ext as fo
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+TIME = np.arange(900)
+STAIRS = np.repeat([0.0, 4, 10, 5, -4, -10, -3, 6, 0], 100)
+
+
+def heater(drive=STAIRS, added=0.0, logged=STAIRS):
+    """2·exp(-5s)/(20s + 1) around an input of 40 and an output of 60."""
+    y = 60 + lags(drive, 1, 2, [20], 5) + added + noise(900, 0.03, 0)
+    return fo.Experiment(40 + logged, y, 1)
+
+
+def first_order(plant):
+    return plant.gain, plant.time_constant, plant.dead_time
+
+
+def test_the_plant_is_given_in_the_record_s_units():
+    plant = fo.identify(heater())
+    assert plant.kind == "stable"
+    assert first_order(plant) == pytest.approx((2, 20, 5), rel=0.03)
+    assert (plant.u0, plant.y0) == pytest.approx((40, 60), abs=0.02)
+    s = 1j * np.geomspace(0.005, 0.5, 9)
+    assert plant.to_fotf()(s) == pytest.approx(2 * np.exp(-5 * s) / (20 * s + 1), rel=0.03)
+    assert not plant.warnings
+    assert re.search(r"Gain +(2|1\.99)", plant.summary())
+
+
+def test_an_integrating_plant_s_gain_is_its_slope():
+    y = np.cumsum(lags(STAIRS, 0.1, -3, [0.8], 4)) * 0.1 + noise(900, 0.05, 0)
+    plant = fo.identify(fo.Experiment(STAIRS, y, 0.1))
+    assert plant.kind == "integrating"
+    assert (plant.gain, plant.time_constant) == pytest.approx((-3, 0.8), rel=0.05)
+    assert "per second" in plant.summary()
+
+
+def test_a_slow_tail_leaves_the_dead_time_in_the_first_order_equivalent():
+    y = lags(STAIRS, 1, 1, [6], 10) + lags(STAIRS, 1, 1.5, [90], 10) + noise(900, 0.03, 0)
+    assert fo.identify(fo.Experiment(STAIRS, y, 1)).dead_time == pytest.approx(10, abs=1)
+
+
+@pytest.mark.parametrize("kind", ["stable", "integrating", "unstable"])
+def test_a_given_kind_is_kept(kind):
+    u = 1.0 * (TIME[:300] >= 30)
+    data = fo.Experiment(u, lags(u, 1, 50, [3000, 5]) + noise(300, 0.02, 0), 1)
+    plant = fo.identify(data, kind=kind)
+    assert plant.kind == kind
+    assert abs(plant.to_fotf()(0.05j)) == pytest.approx(50 / 150 / abs(1 + 0.25j), rel=0.1)
+
+
+@pytest.mark.parametrize("kind", ["Stable", "oscillating", 1])
+def test_an_unknown_kind_is_refused(kind):
+    with pytest.raises(ValueError, match="one of stable, integrating, unstable"):
+        fo.identify(heater(), kind=kind)
+
+
+def play(u, width):
+    position, moved = 0.0, []
+    for value in u:
+        moved.append(position := np.clip(position, value - width, value + width))
+    return np.array(moved)
+
+
+@pytest.mark.parametrize(
+    ("record", "pattern", "sizes"),
+    [
+        ({"added": TIME / 300}, r"drift of (\S+) ", [3]),
+        (
+            {"drive": STAIRS - 2 * (TIME >= 570)},
+            r"load at (\S+) s, like a step of (\S+) ",
+            [575, -2],
+        ),
+        ({"added": 0.8 * np.sin(0.7 * TIME)}, r"amplitude (\S+) at (\S+) rad/s", [0.8, 0.7]),
+        ({"added": 4.0 * (TIME >= 660)}, r"jump of (\S+) in the output at (\S+) s", [4, 660]),
+        ({"drive": play(STAIRS, 0.5)}, r"Backlash of (\S+) ", [1]),
+    ],
+)
+def test_a_disturbance_is_measured_and_leaves_the_plant_alone(record, pattern, sizes):
+    plant = fo.identify(heater(**record))
+    found = re.search(pattern, " ".join(plant.assumptions))
+    assert list(map(float, found.groups())) == pytest.approx(sizes, rel=0.06)
+    assert first_order(plant) == pytest.approx((2, 20, 5), rel=0.04)
+
+
+def test_a_real_resonance_is_found_beside_drift():
+    system = ct.c2d(ct.ss(ct.tf(0.09, np.polymul([1, 0.03, 0.09], [8, 1]))), 1)
+    y = truth.simulate(system, STAIRS) + TIME / 400 + noise(900, 0.05, 0)
+    s = 1j * np.array([0.1, 0.3, 0.4])
+    true = 0.09 / ((s**2 + 0.03 * s + 0.09) * (8 * s + 1))
+    assert fo.identify(fo.Experiment(STAIRS, y, 1)).to_fotf()(s) == pytest.approx(true, rel=0.05)
+
+
+def test_an_open_loop_sweep_is_not_taken_for_a_closed_loop():
+    u = np.sin(2e-4 * TIME**2)
+    plant = fo.identify(fo.Experiment(u, lags(u, 1, 2, [20], 5) + noise(900, 0.01, 0), 1))
+    assert not plant.warnings
+    assert first_order(plant) == pytest.approx((2, 20, 5), rel=0.04)
+
+
+def test_a_sensor_that_rests_on_a_step_does_not_clip():
+    plant = fo.identify(coarse_sensor(0))
+    assert "clips" not in " ".join(plant.warnings)
+    assert "steps of 1." in " ".join(plant.assumptions)
+
+
+def test_a_motor_driven_one_way_keeps_its_sign():
+    for seed in range(3):
+        plant = fo.identify(one_way(seed))
+        assert (plant.kind, plant.gain > 0) == ("integrating", True)
+
+
+@pytest.mark.parametrize("make", KINDS)
+def test_each_kind_of_fault_gets_a_good_design_with_no_settings(make):
+    assert faults(fo.IsoIDFRIT(random_state=0).fit(make(3)).design_, *KINDS[make]) == []
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_specification_is_met_on_the_true_plant(fault):
+    plant = named("integrator, lag" if FAULTS.index(fault) % 3 == 1 else "three lags")
+    assert outcome(plant, disturbed_record(plant, fault, 1)) == "good"
+
+
+def test_a_plant_tunes_as_its_record_does():
+    estimator, data = fo.IsoIDFRIT("fopi", 60, 0.05, random_state=0), heater()
+    plant = fo.identify(data)
+    assert estimator.fit(plant).design_.plant is plant
+    assert estimator.fit(plant).params_ == estimator.fit(data).params_
