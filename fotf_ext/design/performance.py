@@ -7,7 +7,9 @@ import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext._support.series import StepGrid
+from fotf_ext.design.powers import Powers
 from fotf_ext.design.sampled_loop import SampledLoop
+from fotf_ext.design.structures import Batch, Pid
 from fotf_ext.plant.model import Response
 from fotf_ext.systems import encirclements
 
@@ -17,6 +19,7 @@ SETTLED, RECOVERED = 0.02, 0.05
 # the crossover.
 _CORNERS = (0.04, 0.12, 0.25, 0.5, 1, 2, 5, 20)
 _LEADS = np.array([(0, 0), (0.3, 0.04), (0.8, 0.1), (2.5, 0.3), (0.5, 0.5), (0.8, 0.3)])
+FILTERED_PID = Pid("pid", None)
 
 
 class StepFigures(NamedTuple):
@@ -96,19 +99,16 @@ def trial_pids(plant: Response, crossovers: Real, derivative: bool) -> dict[str,
     return {**gains, "tau": tau, "crossover": omega}
 
 
-def pid_values(pids: dict[str, Real], s: Complex, dt: float) -> Complex:
-    """A row for each of `pids`, as it is sampled."""
-    kp, ki, kd, tau = (pids[name][:, None] for name in ("kp", "ki", "kd", "tau"))
-    warped = 2 / dt * np.tanh(s * dt / 2)
-    return kp + ki / warped + kd * warped / (1 + tau * warped)
-
-
 def reachable_load_error(loop: SampledLoop) -> float:
     """That of a roughly tuned PID which is no less robust than `loop`, and no noisier."""
     s, dt = loop.contour[0], loop.plant.dt
     crossovers = np.minimum(loop.speed * np.geomspace(0.3, 2, 12), 1 / dt)
     pids = trial_pids(loop.plant, crossovers, derivative=True)
-    controllers = pid_values(pids, s, dt)
+
+    def values(batch: Batch, s: Complex) -> Complex:
+        return FILTERED_PID.responses(batch, Powers(s, dt, loop.controller.approximation))
+
+    controllers = values(pids, s)
     loops = controllers * loop.plant(s)
     fit = encirclements(loops) + loop.plant.unstable_poles == 0
     fit &= abs(1 + loops).min(axis=1) > 1 / max(loop.margins.peak_sensitivity, 1.6)
@@ -116,7 +116,7 @@ def reachable_load_error(loop: SampledLoop) -> float:
     if not fit.any():
         return np.inf
     best = {name: row[[np.argmax(fit * abs(pids["ki"]))]] for name, row in pids.items()}
-    return _load_figures(loop, lambda s: pid_values(best, s, dt)[0]).load_error
+    return _load_figures(loop, lambda s: values(best, s)[0]).load_error
 
 
 def _load_figures(loop: SampledLoop, controller: Callable[[Complex], Complex]) -> LoadFigures:

@@ -5,7 +5,6 @@ import json
 import os
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import control
 import numpy as np
@@ -17,6 +16,7 @@ from fotf_ext.design.sampled_loop import Controller, close_loops
 from fotf_ext.design.structures import BUILT_IN
 from fotf_ext.design.verdict import STABLE, UNDETERMINED
 from fotf_ext.plant import fitted, sources  # noqa: F401  (their models enter Model.kinds)
+from fotf_ext.plant.model import Json
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import FOTF, Approximation, Continuous, SampledSystem, delay, formula
 
@@ -25,8 +25,6 @@ _LARGEST_FILE = 50_000_000
 _PLAIN = ("structure", "params", "stability", "stability_reason", "u0", "y0", "tau")
 # Version 1 kept no uncertainty. This relative error of the plant stands in for it.
 _UNKNOWN_ERROR = 0.5
-
-Json = dict[str, Any]
 
 
 def encode_design(design: Prediction) -> bytes:
@@ -65,9 +63,7 @@ def _read(path: Path) -> Json:
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is damaged, or not a saved design: {error}") from None
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
-        raise ValueError(
-            f"{path} is not a saved design: Prediction.save and tune --save write those"
-        )
+        raise ValueError(f"{path} is not a saved design: Design.save and tune --save write those")
     return document
 
 

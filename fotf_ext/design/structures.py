@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import reduce
 from operator import add
 
@@ -143,13 +143,17 @@ class Custom(Structure):
 def make_structure(structure: object, bounded: tuple[str, ...], tau: float) -> Structure:
     if callable(structure) and not isinstance(structure, Continuous):
         return Custom(structure, bounded)
-    name = structure.lower().replace("-", "") if isinstance(structure, str) else None
-    if name not in BUILT_IN:
-        raise ValueError(
-            f"structure must be one of {', '.join(BUILT_IN)}, or a function that returns an "
-            f"FOTF, not {shown(structure)}"
-        )
-    return Pid(name, tau)
+    return Pid(
+        one_of(structure, "structure", BUILT_IN, ", or a function that returns an FOTF"), tau
+    )
+
+
+def one_of(value: object, name: str, choices: Collection[str], more: str = "") -> str:
+    """Capitals and hyphens do not matter, so "FO-PID" is "fopid"."""
+    choice = value.lower().replace("-", "") if isinstance(value, str) else ""
+    if choice not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(choices)}{more}, not {shown(value)}")
+    return choice
 
 
 def as_batch(params: Params) -> Batch:

@@ -11,7 +11,7 @@ from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.plant.model import Json
 from fotf_ext.plant.models import ContinuousModel
-from fotf_ext.plant.vector_fitting import vector_fit
+from fotf_ext.plant.rational_fit import rational_fit
 from fotf_ext.systems import fotf, require_siso
 
 MIN_FREQUENCIES = 4
@@ -47,7 +47,7 @@ class FrequencyModel(ContinuousModel, saved_as="frequency data"):
         used = np.union1d(used, np.linspace(0, count - 1, _MOST_FITTED).astype(int))
         sign, slope = low_frequency_asymptote(omega, values)[:2]
         delay = _delay_guess(omega[used], values[used])
-        system = vector_fit(omega[used], values[used], delay, max(int(0.1 - slope), 0), sign)
+        system = rational_fit(omega[used], values[used], delay, max(int(0.1 - slope), 0), sign)
         return cls(system, omega, values)
 
     @property

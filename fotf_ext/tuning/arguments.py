@@ -27,9 +27,7 @@ def checked_gain_range(gain_range: Any) -> tuple[float, float] | None:
 
 
 def checked_denoising(denoise: Any) -> str | TotalVariation | None:
-    if denoise is None or isinstance(denoise, TotalVariation):
-        return denoise
-    if isinstance(denoise, str) and denoise == "auto":
+    if isinstance(denoise, TotalVariation | None) or str(denoise) == "auto":
         return denoise
     raise ValueError(
         f'denoise must be "auto", None or TotalVariation(weight), not {shown(denoise)}'

@@ -3,20 +3,22 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
+from warnings import warn
 
 import control as ct
 import numpy as np
 
 from fotf_ext._support.checks import shown
+from fotf_ext._support.warnings import DesignWarning, StabilityWarning
 from fotf_ext.design.design import Design
 from fotf_ext.design.pid import as_pid
 from fotf_ext.design.sampled_loop import Controller, SampledLoop, allowed_jitter, close_loops
 from fotf_ext.design.structures import Pid
-from fotf_ext.design.verdict import judge_all
+from fotf_ext.design.verdict import STABLE, judge_all
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import Continuous, SampledSystem, fotf, require_siso
 from fotf_ext.tuning.arguments import checked_gain_range
-from fotf_ext.tuning.problem import SPAN, default_approximation
+from fotf_ext.tuning.problem import default_approximation, samples_to_follow
 from fotf_ext.tuning.sources import plants_of, sample_time
 
 MOST_RELATIVE_ERROR = 0.1
@@ -82,7 +84,7 @@ def assess(
         rough = default_approximation(_rough_crossover(given, plants[0], dt))
         sampled = Controller.sample(terms, dt, rough)
     loops = close_loops(sampled, plants, _rough_crossover(sampled, plants[0], dt) / 1e4)
-    horizon = int(SPAN / (loops[0].speed * dt) + 3 * loops[0].plant.delay)
+    horizon = samples_to_follow(loops[0].speed, [loops[0].plant])
     design = judged(plants, loops, gain_range, notes, loss=np.nan, _horizon=horizon, **fields)
     return replace(design, warnings=(*design.warnings, *_jitter_warnings(design)))
 
@@ -115,6 +117,16 @@ def judged(
         _loops=loops,
         **fields,
     )
+
+
+def issue_warnings(design: Design, issued: tuple[str, ...] = ()) -> None:
+    """To the user's own line of code. Those that end as one of `issued` are left out."""
+    for message in design.warnings:
+        if not message.endswith(issued):
+            warn(message, DesignWarning, stacklevel=3)
+    if design.stability != STABLE:
+        message = f"The verdict is {design.stability}: {design.stability_reason}."
+        warn(message, StabilityWarning, stacklevel=3)
 
 
 def by_plant(sentences: Sequence[Iterable[str]]) -> tuple[str, ...]:

@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -12,23 +11,13 @@ import numpy as np
 
 from fotf_ext._support.arrays import Real
 from fotf_ext._support.checks import as_sample_time, optional_within, within
-from fotf_ext._support.warnings import DesignWarning, StabilityWarning
 from fotf_ext.data.experiment import Experiment
 from fotf_ext.design.design import Design
-from fotf_ext.design.structures import (
-    ORDER_OF_GAIN,
-    Pid,
-    Structure,
-    as_batch,
-    make_structure,
-)
-from fotf_ext.design.verdict import STABLE
+from fotf_ext.design.structures import ORDER_OF_GAIN, Pid, Structure, as_batch, make_structure
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import SampledSystem, require_approximation
-from fotf_ext.tuning.arguments import (
-    checked_params,
-    random_generator,
-)
+from fotf_ext.tuning.arguments import checked_params, random_generator
+from fotf_ext.tuning.assessment import issue_warnings
 from fotf_ext.tuning.intervals import error_bars
 from fotf_ext.tuning.limits import Limits
 from fotf_ext.tuning.problem import Problem, Solution
@@ -102,15 +91,8 @@ class Estimator(ABC, Generic[Posed]):
         self._fitted = problem, solution, design
         self._as_fitted = copy.copy(self)
         # The reader has issued a log's own warnings.
-        known = tuple(
-            w for one in listed(data) if isinstance(one, Experiment) for w in one.warnings
-        )
-        for message in design.warnings:
-            if not message.endswith(known):
-                warnings.warn(message, DesignWarning, stacklevel=2)
-        if design.stability != STABLE:
-            message = f"The verdict is {design.stability}: {design.stability_reason}."
-            warnings.warn(message, StabilityWarning, stacklevel=2)
+        records = [one for one in listed(data) if isinstance(one, Experiment)]
+        issue_warnings(design, tuple(message for one in records for message in one.warnings))
         return self
 
     def evaluate(self, params: Mapping[str, float] | None = None, data: Any = None) -> Design:

@@ -17,7 +17,7 @@ from fotf_ext.tuning.space import Bounds, Space
 # The default band of the approximation, as factors on the crossover: that of the paper's Example 1.
 _BAND = (1e-4, 1e4)
 # Radians of the crossover that a response is followed for, if no record sets its length.
-SPAN = 40.0
+_SPAN = 40.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,8 +50,7 @@ class Problem:
 
     @property
     def horizon(self) -> int:
-        """How many samples of a response matter."""
-        return int(SPAN / (self.crossover * self.dt) + 3 * max(p.delay for p in self.responses))
+        return samples_to_follow(self.crossover, self.responses)
 
     @cached_property
     def space(self) -> Space:
@@ -98,6 +97,11 @@ class Solution:
     history: tuple[float, ...]
     notes: tuple[str, ...] = ()
     weights: dict[str, float] = field(default_factory=dict)  # of the set-point
+
+
+def samples_to_follow(crossover: float, plants: list[Response]) -> int:
+    """How many samples of a response matter."""
+    return int(_SPAN / (crossover * plants[0].dt) + 3 * max(plant.delay for plant in plants))
 
 
 def default_approximation(crossover: float) -> Approximation:

@@ -57,15 +57,11 @@ class Space:
             columns.append((np.arcsinh(batch[name] / knee) - start) / (stop - start))
         return np.clip(np.transpose(columns), 0, 1)
 
-    def on_bounds(self, point: Real) -> list[str]:
-        """The parameters that sit on a bound, but for the order of a term that is absent."""
-        params = self.params(point)
-        pressed = [name for name, x in zip(self.free, point, strict=True) if x in (0, 1)]
-        return [name for name in pressed if name not in (*self.idle_orders(params), self._filter)]
-
     def bound_warnings(self, point: Real) -> Iterator[str]:
         params = self.params(point)
-        for name in self.on_bounds(point):
+        for name, share in zip(self.free, point, strict=True):
+            if 0 < share < 1 or name in (*self.idle_orders(params), self._filter):
+                continue
             if name in ORDER_OF_GAIN.values() and params[name] == 1:
                 continue  # an ordinary integral or derivative is no accident of the bounds
             remedy = "Widen its range with bounds=, or fix it there if that is what you want."

@@ -9,7 +9,7 @@ from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.plant.frequency_data import FrequencyModel, Local, local_fit, low_frequency_asymptote
 from fotf_ext.plant.models import ContinuousModel
 from fotf_ext.plant.plant import Plant
-from fotf_ext.systems import FOTF, dead_time
+from fotf_ext.systems import FOTF, dead_time, encirclements
 
 _STEP = 1e-5  # in log ω, for a model's phase slope
 _GRID = np.geomspace(1e-4, 1e4, 801)  # in crossovers
@@ -113,5 +113,4 @@ def pass_nyquist(
     rising = abs(first) > 1.05 * abs(loops[:, np.searchsorted(omega, 2 * omega[0]) % len(omega)])
     large = (abs(first) > 1) | rising
     start = np.where(large, lag + np.angle(1 + 1 / first), np.angle(1 + first))
-    end = start + np.angle((1 + loops[:, 1:]) / (1 + loops[:, :-1])).sum(axis=1)
-    return np.round(end / np.pi) == plant.unstable_poles
+    return encirclements(loops, -2 * start / np.pi) + plant.unstable_poles == 0

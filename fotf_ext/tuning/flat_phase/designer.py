@@ -3,21 +3,18 @@
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
-from warnings import warn
 
 import numpy as np
 
-from fotf_ext._support.checks import as_number, as_sample_time, shown, within
-from fotf_ext._support.warnings import DesignWarning, StabilityWarning
+from fotf_ext._support.checks import as_sample_time, within
 from fotf_ext.data import Experiment
 from fotf_ext.design.design import Design
 from fotf_ext.design.reference import bode_ideal
-from fotf_ext.design.structures import Pid
-from fotf_ext.design.verdict import STABLE
+from fotf_ext.design.structures import Pid, one_of
 from fotf_ext.plant.frequency_data import low_frequency_asymptote
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import FOTF
-from fotf_ext.tuning.assessment import judged
+from fotf_ext.tuning.assessment import issue_warnings, judged
 from fotf_ext.tuning.flat_phase.candidates import (
     GAIN_RANGE,
     NoSolutionError,
@@ -137,13 +134,9 @@ def flat_phase_design(
         design = _sampled_design(known, request, crossover, params, dt, pace)
         if design._loop.is_stable:
             break
-    doubts = _doubts(model, design.fotf, crossover)
-    for doubt in (warned := (*doubts, *design.warnings)):
-        warn(doubt, DesignWarning, stacklevel=2)
-    if design.stability != STABLE:
-        message = f"The verdict is {design.stability}: {design.stability_reason}."
-        warn(message, StabilityWarning, stacklevel=2)
-    return replace(design, warnings=warned)
+    design = replace(design, warnings=(*_doubts(model, design.fotf, crossover), *design.warnings))
+    issue_warnings(design)
+    return design
 
 
 def _one_plant(source: Any) -> Plant:
@@ -197,12 +190,7 @@ def _sampled_design(
 
 
 def _checked_request(structure: Any, phase_margin: Any, lam: Any, mu: Any, tau: Any) -> Request:
-    name = structure.lower().replace("-", "") if isinstance(structure, str) else None
-    if name is None or name not in _STRUCTURES:
-        raise ValueError(
-            f"structure must be one of {', '.join(_STRUCTURES)}, which have enough parameters for "
-            f"the three conditions, not {shown(structure)}"
-        )
+    name = one_of(structure, "structure", _STRUCTURES, ", which can meet three conditions")
     if name != "fopid" and (lam is not None or mu is not None):
         raise ValueError(
             f"lam= and mu= can be held only in a fopid: a {name} has no order to spare"
@@ -211,10 +199,9 @@ def _checked_request(structure: Any, phase_margin: Any, lam: Any, mu: Any, tau: 
         1.0 if name == "pid" else None if order is None else within(order, label, 0, 2)
         for label, order in (("lam", lam), ("mu", mu))
     )
-    if as_number(tau, "tau") < 0:
-        raise ValueError(f"tau must be 0 or more, not {shown(tau)}")
+    tau = within(tau, "tau", -1e-300, np.inf)
     margin = within(phase_margin, "phase_margin", 0, 180, "degrees")
-    return Request(name, margin, lam, mu, float(tau))
+    return Request(name, margin, lam, mu, tau)
 
 
 def _why_not(plant: Curve, request: Request, crossover: float, reason: Obstacle) -> str:

@@ -3,6 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import fft
@@ -88,39 +90,25 @@ def _in_bands(target: Real, signal: Real, dt: float) -> tuple[Complex, Real, Com
     return (decay + 2j * np.pi * moment / total) / dt, np.sqrt(2 * total / size), cross / total
 
 
+@dataclass(eq=False, repr=False)
 class _Classic(MatchingEstimator):
     """Neither loss knows of stability, so only the design's verdict guards the plant."""
 
-    _inverse: bool
+    _inverse: ClassVar[bool]
 
-    def __init__(
-        self,
-        structure: str | StructureFunction = "fopid",
-        phase_margin: float | None = None,
-        crossover: float | None = None,
-        approximation: Approximation | None = None,
-        bounds: Mapping[str, tuple[float, float] | float] | None = None,
-        denoise: str | TotalVariation | None = None,
-        *,
-        random_state: int | np.random.Generator | None = None,
-        dead_time: float | str | None = None,
-        reference: FOTF | None = None,
-        tau: float | None = None,
-        dt: float | None = None,
-        max_noise_gain: float | None = None,
-    ) -> None:
-        self.structure = structure
-        self.phase_margin = phase_margin
-        self.crossover = crossover
-        self.approximation = approximation
-        self.bounds = bounds
-        self.denoise = denoise
-        self.random_state = random_state
-        self.dead_time = dead_time
-        self.reference = reference
-        self.tau = tau
-        self.dt = dt
-        self.max_noise_gain = max_noise_gain
+    structure: str | StructureFunction = "fopid"
+    phase_margin: float | None = None
+    crossover: float | None = None
+    approximation: Approximation | None = None
+    bounds: Mapping[str, tuple[float, float] | float] | None = None
+    denoise: str | TotalVariation | None = None
+    _: KW_ONLY
+    random_state: int | np.random.Generator | None = None
+    dead_time: float | str | None = None
+    reference: FOTF | None = None
+    tau: float | None = None
+    dt: float | None = None
+    max_noise_gain: float | None = None
 
     @abstractmethod
     def _regression(self, record: Record, model: Filter) -> Record:

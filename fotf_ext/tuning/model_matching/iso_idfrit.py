@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,7 @@ from fotf_ext.tuning.problem import Solution
 from fotf_ext.tuning.search import Outcome, cost_at, polish
 
 
+@dataclass(eq=False, repr=False)
 class IsoIDFRIT(MatchingEstimator):
     """Tune a controller whose overshoot stays the same as the plant's gain drifts.
 
@@ -97,50 +98,27 @@ class IsoIDFRIT(MatchingEstimator):
     ('stable', 0.05, True)
     """
 
-    def __init__(
-        self,
-        structure: str | StructureFunction = "fopid",
-        phase_margin: float | None = None,
-        crossover: float | None = None,
-        approximation: Approximation | None = None,
-        bounds: Mapping[str, tuple[float, float] | float] | None = None,
-        denoise: str | TotalVariation | None = "auto",
-        gain_range: tuple[float, float] | None = None,
-        random_state: int | np.random.Generator | None = None,
-        *,
-        overshoot: float | None = None,
-        rise_time: float | None = None,
-        settling_time: float | None = None,
-        dead_time: float | str | None = None,
-        reference: FOTF | None = None,
-        setpoint: ArrayLike | None = None,
-        tau: float | None = None,
-        max_sensitivity: float | None = None,
-        max_effort: float | None = None,
-        max_noise_gain: float | None = None,
-        step_size: float = 1.0,
-        dt: float | None = None,
-    ) -> None:
-        self.structure = structure
-        self.phase_margin = phase_margin
-        self.crossover = crossover
-        self.approximation = approximation
-        self.bounds = bounds
-        self.denoise = denoise
-        self.gain_range = gain_range
-        self.random_state = random_state
-        self.overshoot = overshoot
-        self.rise_time = rise_time
-        self.settling_time = settling_time
-        self.dead_time = dead_time
-        self.reference = reference
-        self.setpoint = setpoint
-        self.tau = tau
-        self.max_sensitivity = max_sensitivity
-        self.max_effort = max_effort
-        self.max_noise_gain = max_noise_gain
-        self.step_size = step_size
-        self.dt = dt
+    structure: str | StructureFunction = "fopid"
+    phase_margin: float | None = None
+    crossover: float | None = None
+    approximation: Approximation | None = None
+    bounds: Mapping[str, tuple[float, float] | float] | None = None
+    denoise: str | TotalVariation | None = "auto"
+    gain_range: tuple[float, float] | None = None
+    random_state: int | np.random.Generator | None = None
+    _: KW_ONLY
+    overshoot: float | None = None
+    rise_time: float | None = None
+    settling_time: float | None = None
+    dead_time: float | str | None = None
+    reference: FOTF | None = None
+    setpoint: ArrayLike | None = None
+    tau: float | None = None
+    max_sensitivity: float | None = None
+    max_effort: float | None = None
+    max_noise_gain: float | None = None
+    step_size: float = 1.0
+    dt: float | None = None
 
     def _specification(self) -> Specification:
         return Specification(

@@ -10,7 +10,7 @@ from fotf_ext._support.series import deconvolve
 from fotf_ext.data import TotalVariation
 from fotf_ext.design.reference import Reference
 from fotf_ext.plant.plant import Plant
-from fotf_ext.tuning.problem import SPAN, Problem
+from fotf_ext.tuning.problem import Problem, samples_to_follow
 
 Record = tuple[Real, Real]
 
@@ -88,7 +88,7 @@ class MatchingProblem(Problem):
     def _length(self, plant: Plant) -> int:
         evidence, per_radian = plant._evidence, 1 / (self.crossover * self.dt)
         if not np.isfinite(evidence.duration):
-            return int(SPAN * per_radian + 3 * plant._response(self.dt).delay)
+            return samples_to_follow(self.crossover, [plant._response(self.dt)])
         samples = evidence.duration / self.dt
         if evidence.exact:
             exactly = (

@@ -23,21 +23,12 @@ from fotf_ext.systems import FOTF, fotf
 
 DEFAULT_PHASE_MARGIN, SOUND_MARGIN = 65.0, 45.0
 PHASE_TOLERANCE, CROSSOVER_TOLERANCE = 5.0, 0.15
+_FIGURES = "phase_margin", "overshoot", "crossover", "rise_time", "settling_time"
 _EXCLUSIVE = [
     ("phase_margin", "overshoot"),
     ("crossover", "rise_time"),
     ("crossover", "settling_time"),
-    *(
-        ("reference", name)
-        for name in [
-            "phase_margin",
-            "overshoot",
-            "crossover",
-            "rise_time",
-            "settling_time",
-            "dead_time",
-        ]
-    ),
+    *(("reference", name) for name in (*_FIGURES, "dead_time")),
 ]
 
 
@@ -86,8 +77,7 @@ class Specification:
     @property
     def asked(self) -> dict[str, float]:
         """The figures that the user gave."""
-        names = "phase_margin", "crossover", "overshoot", "rise_time", "settling_time"
-        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return {name: getattr(self, name) for name in _FIGURES if getattr(self, name) is not None}
 
     @property
     def rough_crossover(self) -> float | None:

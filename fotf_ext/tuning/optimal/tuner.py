@@ -1,20 +1,20 @@
 """The controller with the least error after a load or a set-point step."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fotf_ext._support.arrays import Real
-from fotf_ext._support.checks import shown
 from fotf_ext.design.design import Design
-from fotf_ext.design.performance import pid_values, trial_pids
-from fotf_ext.design.structures import Pid, Structure, StructureFunction, as_batch
+from fotf_ext.design.performance import FILTERED_PID, trial_pids
+from fotf_ext.design.powers import Powers
+from fotf_ext.design.structures import Pid, Structure, StructureFunction, as_batch, one_of
 from fotf_ext.design.verdict import STABLE, judge_all
 from fotf_ext.plant.calibration import CERTAIN
 from fotf_ext.plant.plant import Plant
-from fotf_ext.systems import Approximation
+from fotf_ext.systems import Approximation, Oustaloup
 from fotf_ext.tuning.assessment import judged
 from fotf_ext.tuning.estimator import Estimator
 from fotf_ext.tuning.limits import Constraints, Limits, is_well_explained
@@ -29,6 +29,7 @@ from fotf_ext.tuning.space import Bounds
 _CAUTION_WHITE, _CAUTION_MISFIT, _PROOF = 0.5, 1.5, 0.9 * CERTAIN
 
 
+@dataclass(eq=False, repr=False)
 class OptimalTuner(Estimator[Problem]):
     """Tune a controller for the least error after a load step, or after a set-point step.
 
@@ -82,44 +83,24 @@ class OptimalTuner(Estimator[Problem]):
     ('stable', 1.6, True)
     """
 
-    def __init__(
-        self,
-        structure: str | StructureFunction = "fopid",
-        focus: str = "load",
-        criterion: str = "iae",
-        max_sensitivity: float = 1.6,
-        max_noise_gain: float | None = None,
-        gain_range: tuple[float, float] | None = (0.5, 1.5),
-        dt: float | None = None,
-        random_state: int | np.random.Generator | None = None,
-        *,
-        bounds: Mapping[str, tuple[float, float] | float] | None = None,
-        tau: float | None = None,
-        approximation: Approximation | None = None,
-    ) -> None:
-        self.structure = structure
-        self.focus = focus
-        self.criterion = criterion
-        self.max_sensitivity = max_sensitivity
-        self.max_noise_gain = max_noise_gain
-        self.gain_range = gain_range
-        self.dt = dt
-        self.random_state = random_state
-        self.bounds = bounds
-        self.tau = tau
-        self.approximation = approximation
+    structure: str | StructureFunction = "fopid"
+    focus: str = "load"
+    criterion: str = "iae"
+    max_sensitivity: float = 1.6
+    max_noise_gain: float | None = None
+    gain_range: tuple[float, float] | None = (0.5, 1.5)
+    dt: float | None = None
+    random_state: int | np.random.Generator | None = None
+    _: KW_ONLY
+    bounds: Mapping[str, tuple[float, float] | float] | None = None
+    tau: float | None = None
+    approximation: Approximation | None = None
 
     def _check(self) -> None:
         self._aim()
 
     def _aim(self) -> tuple[str, str]:
-        aim = []
-        for name, choices in ("focus", FOCUSES), ("criterion", tuple(CRITERIA)):
-            value = getattr(self, name)
-            aim.append(value.lower().replace("-", "") if isinstance(value, str) else "")
-            if aim[-1] not in choices:
-                raise ValueError(f"{name} must be one of {', '.join(choices)}, not {shown(value)}")
-        return aim[0], aim[1]
+        return one_of(self.focus, "focus", FOCUSES), one_of(self.criterion, "criterion", CRITERIA)
 
     def _limits(self) -> Limits:
         limits = Limits(self.gain_range, self.max_sensitivity, None, self.max_noise_gain)
@@ -300,7 +281,7 @@ def _ranked_pids(problem: Problem, crossovers: Real) -> dict[str, Real]:
     derivative = "kd" in problem.structure.gains
     pids = trial_pids(problem.responses[0], crossovers, derivative)
     constraints = replace(problem, crossover=crossovers[0]).constraints(12, _caution(problem))
-    controllers = pid_values(pids, constraints.s, problem.dt)
+    controllers = FILTERED_PID.responses(pids, Powers(constraints.s, problem.dt, Oustaloup()))
     with np.errstate(all="ignore"):
         breach = constraints.excess(controllers).max(axis=1, initial=0.0)
         merits = 1e3 * constraints.unstable(controllers) + 100 * breach - np.log(abs(pids["ki"]))

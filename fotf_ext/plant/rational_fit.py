@@ -1,7 +1,7 @@
 """A stable rational model with a dead time, fitted to frequency-response data.
 
-B. Gustavsen and A. Semlyen, "Rational approximation of frequency domain responses by vector
-fitting", IEEE Transactions on Power Delivery 14(3), 1999.
+The poles come from vector fitting. This file adds what measured data need: the dead time, the
+integrators, and an order that does not follow the noise.
 """
 
 from itertools import product
@@ -11,6 +11,7 @@ import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.systems import FOTF
+from fotf_ext.systems.approximation.vector_fitting import _Fractions
 
 _ORDERS, _RELOCATIONS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20), 8
 # A relative error that is not worth another pole.
@@ -18,20 +19,20 @@ _CLOSE_ENOUGH = 2e-4
 
 
 class _Fit(NamedTuple):
-    poles: Complex  # one of each conjugate pair
+    poles: Complex
     weights: Real
     delay: float
     integrators: int
     error: float  # relative, as a root mean square
 
 
-def vector_fit(omega: Real, values: Complex, delay: float, integrators: int, sign: int) -> FOTF:
+def rational_fit(omega: Real, values: Complex, delay: float, integrators: int, sign: int) -> FOTF:
     """The order is chosen by BIC. The last three arguments are what the data's ends suggest."""
     unit = np.sqrt(omega[0] * omega[-1])
     s = 1j * omega / unit
 
     def criterion(fit: _Fit) -> float:
-        slow_gain = (_basis(np.zeros(1, complex), fit.poles) @ fit.weights)[0].real
+        slow_gain = (_Fractions(fit.poles, np.zeros(1, complex)).columns[0, 1:] @ fit.weights).real
         error = max(fit.error, _CLOSE_ENOUGH) * (1 if slow_gain * sign > 0 else 10)
         return 2 * len(s) * np.log(error) + len(fit.weights) * np.log(2 * len(s))
 
@@ -53,25 +54,18 @@ def _fit(s: Complex, values: Complex, delay: float, integrators: int, order: int
     values = values * s**integrators
     low, high = abs(s[[0, -1]])
     poles = -np.geomspace(low, high, order + 2)[1:-1] + 0j
+    parts = _Fractions(poles, s)
     for _ in range(_RELOCATIONS):
-        basis, undelayed = _basis(s, poles), (values * np.exp(s * delay))[:, None]
-        poles = _zeros(poles, _solve(np.hstack([basis / undelayed, -basis]))[0][order:])
-        poles = -np.maximum(abs(poles.real), 1e-5 * abs(poles)) + 1j * poles.imag
+        basis, undelayed = parts.columns[:, 1:], (values * np.exp(s * delay))[:, None]
+        poles = parts.roots(np.append(1, _solve(np.hstack([basis / undelayed, -basis]))[0][order:]))
+        poles = -np.maximum(abs(poles.real), 1e-5 * abs(poles) + 1e-300) + 1j * poles.imag
         poles *= np.clip(abs(poles), low / 30, 30 * high) / abs(poles)
-        change = _solve(np.hstack([_basis(s, poles) / undelayed, -s[:, None]]))[0][-1]
+        parts = _Fractions(poles, s)
+        change = _solve(np.hstack([parts.columns[:, 1:] / undelayed, -s[:, None]]))[0][-1]
         delay = max(delay + float(np.clip(change, -0.5 / high, 0.5 / high)), 0.0)
     delay = delay if delay * high > 1e-4 else 0.0
-    weights, error = _solve(_basis(s, poles) / (values * np.exp(s * delay))[:, None])
+    weights, error = _solve(parts.columns[:, 1:] / (values * np.exp(s * delay))[:, None])
     return _Fit(poles, weights, delay, integrators, error)
-
-
-def _basis(s: Complex, poles: Complex) -> Complex:
-    """Partial fractions that take real weights: one for a real pole, and two for a pair."""
-    columns = []
-    for pole in poles:
-        first, second = 1 / (s - pole), 1 / (s - pole.conjugate())
-        columns += [first + second, 1j * (first - second)] if pole.imag else [first]
-    return np.transpose(columns)
 
 
 def _solve(columns: Complex) -> tuple[Real, float]:
@@ -82,21 +76,9 @@ def _solve(columns: Complex) -> tuple[Real, float]:
     return weights, float(np.sqrt(np.mean(abs(columns @ weights - 1) ** 2)))
 
 
-def _zeros(poles: Complex, weights: Real) -> Complex:
-    """Of 1 plus the weighted partial fractions, as eigenvalues; one of each conjugate pair."""
-    matrix, drive, row = np.zeros((len(weights), len(weights))), np.zeros(len(weights)), 0
-    for pole in poles:
-        size = 2 if pole.imag else 1
-        block = np.array([[pole.real, pole.imag], [-pole.imag, pole.real]])
-        matrix[row : row + size, row : row + size], drive[row] = block[:size, :size], size
-        row += size
-    zeros = np.linalg.eigvals(matrix - np.outer(drive, weights)).astype(complex)
-    return np.where(zeros == 0, -1e-12, zeros)[zeros.imag >= 0]
-
-
 def _polynomials(fit: _Fit) -> tuple[Real, Real]:
     num, den, weights = np.zeros(1), np.ones(1), iter(fit.weights)
-    for pole in fit.poles:
+    for pole in sorted(fit.poles[fit.poles.imag >= 0], key=abs, reverse=True):  # as `_Fractions`
         top, bottom = [next(weights)], [1, -pole.real]
         if pole.imag:
             residue = complex(top[0], next(weights))
