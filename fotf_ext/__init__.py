@@ -3,7 +3,13 @@
 The names exported here and by `fotf_ext.rig` are public. Everything else is private.
 """
 
-from fotf_ext._support.warnings import ApproximationWarning
+from fotf_ext._support.warnings import (
+    ApproximationWarning,
+    DesignWarning,
+    FotfWarning,
+    LogWarning,
+    StabilityWarning,
+)
 from fotf_ext.data import Experiment, TotalVariation, read_experiment
 from fotf_ext.deploy import RealTimeController, export_c, export_st
 from fotf_ext.design.comparison import compare
@@ -49,10 +55,13 @@ __all__ = [
     "ApproximationWarning",
     "ContinuedFraction",
     "Design",
+    "DesignWarning",
     "Experiment",
     "FlatPhaseDesign",
+    "FotfWarning",
     "ImplicitFOTF",
     "IsoIDFRIT",
+    "LogWarning",
     "Matsuda",
     "ModelFit",
     "OptimalTuner",
@@ -61,6 +70,7 @@ __all__ = [
     "RealTimeController",
     "RefinedOustaloup",
     "SampledSystem",
+    "StabilityWarning",
     "TotalVariation",
     "assess",
     "compare",

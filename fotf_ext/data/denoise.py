@@ -23,6 +23,11 @@ class TotalVariation:
         The penalty on differences, from 0 (no change) to 1e12. The filter averages over about
         ``sqrt(weight)`` samples on each side, so a large weight rounds off the start of a response.
 
+    References
+    ----------
+    A. Yonezawa, H. Yonezawa, S. Yahagi and I. Kajiwara, IEEE Transactions on Systems, Man, and
+    Cybernetics: Systems, 2025, doi:10.1109/TSMC.2025.3599208. Its Example 3 uses a weight of 2.
+
     Examples
     --------
     A spike is spread over its neighbours, and the sum stays the same.

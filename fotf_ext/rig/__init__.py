@@ -1,5 +1,6 @@
 """Experiments on real and simulated rigs: DAQ drivers and a timed loop."""
 
+from fotf_ext._support.warnings import RigWarning
 from fotf_ext.rig.arduino import SerialDAQ, write_sketch
 from fotf_ext.rig.daq import DAQ, RigError
 from fotf_ext.rig.excitation import PRBS, Step
@@ -16,6 +17,7 @@ __all__ = [
     "PRBS",
     "MotorGenerator",
     "RigError",
+    "RigWarning",
     "SerialDAQ",
     "SimulatedDAQ",
     "Step",
