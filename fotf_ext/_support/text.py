@@ -1,14 +1,22 @@
 """Lines of plain text for a summary."""
 
+import math
 import textwrap
 from collections.abc import Iterable
 
-WIDTH = 96
+WIDTH = 100
 
 
 def wrapped(sentence: str, bullet: str = "") -> str:
     indent = " " * max(len(bullet), 2)
-    return textwrap.fill(sentence, WIDTH, initial_indent=bullet, subsequent_indent=indent)
+    return textwrap.fill(
+        sentence,
+        WIDTH,
+        initial_indent=bullet,
+        subsequent_indent=indent,
+        break_on_hyphens=False,  # flags and files' names stay whole
+        break_long_words=False,
+    )
 
 
 def bulleted(title: str, sentences: Iterable[str]) -> list[str]:
@@ -18,4 +26,15 @@ def bulleted(title: str, sentences: Iterable[str]) -> list[str]:
 
 
 def table(rows: Iterable[tuple[str, str]]) -> list[str]:
-    return [f"  {label:<17} {value}" for label, value in rows]
+    return [wrapped(value, f"  {label:<17} ") for label, value in rows]
+
+
+def rounded(value: float, digits: int = 3, unit: str = "") -> str:
+    """With no exponent from 0.0001 to a million."""
+    if not math.isfinite(value):
+        return "undefined" if math.isnan(value) else "infinite"
+    return f"{float(f'{value:.{digits}g}'):g}{unit}"
+
+
+def how_to_install(package: str, extra: str) -> str:
+    return f'run pip install {package}, or pip install ".[{extra}]" in fotf_ext\'s source folder'

@@ -11,6 +11,7 @@ import numpy as np
 from fotf_ext.cli import outputs
 from fotf_ext.cli.messages import with_flags
 from fotf_ext.data import Experiment
+from fotf_ext.design.summary import summarise
 from fotf_ext.report.sheets import overview
 from fotf_ext.systems import Oustaloup
 from fotf_ext.tuning.model_matching.iso_idfrit import IsoIDFRIT
@@ -64,7 +65,7 @@ def _run(args: argparse.Namespace) -> int:
     ours = [*design.params.values(), design.loss, phase_margin, crossover]
 
     print("Example 1: one step of 9/((s + 1)(s² + 2s + 9)) in a unity loop; the tuner sees only")
-    print(f"that record.\n\n{with_flags(design.summary(full=True))}\n")
+    print(f"that record.\n\n{summarise(design, True, with_flags)}\n")
     print(f"{'Against the paper':<22}{'here':>10}{'published':>12}")
     for (name, published), value in zip(_PUBLISHED.items(), ours, strict=True):
         print(f"  {name:<20}{value:>10.6g}{published:>12.6g}")

@@ -10,7 +10,8 @@ from fotf_ext.data import Experiment
 _SAME_NAME = (
     "time input output reference time_unit u0 y0 at_rest window sheet decimal structure "
     "phase_margin crossover overshoot rise_time settling_time dead_time gain_range max_sensitivity "
-    "max_effort max_noise_gain step_size tau denoise focus criterion full y_range ignore_stability"
+    "max_effort max_noise_gain step_size tau denoise focus criterion full y_range ignore_stability "
+    "limits y_limits u_range safe_value stale_after timeout settle duration hold noise"
 )
 FLAGS = {
     **{name: "--" + name.replace("_", "-") for name in _SAME_NAME.split()},
@@ -21,12 +22,18 @@ FLAGS = {
     "random_state": "--seed",
 }
 _PHRASES = {
-    r"OptimalTuner(\s+)with": r"Tuning\1with",
+    r"OptimalTuner with": "Tuning with",
     r"OptimalTuner(?= needs)": "--focus",
     r"identify\(\) its ": "",
     r"`dt` on the estimator, or by ": "",
     r" \(\w+=\w* in Python\)": "",
     r"\bor a larger tau\b": "or a larger tau=",
+    r"the seed \(random_state\)": "random_state",
+    r"None, (a whole number from 0) or a NumPy generator": r"\1",
+    r"^band must be \(low, high\)": "--oustaloup must end in LOW HIGH",
+    r"must be \(low, high\) with low below high": "must be LOW HIGH with LOW below HIGH",
+    r"(not|such as) [(\[]([-\w.+]+), ([-\w.+]+)[)\]]": r"\1 \2 \3",
+    r"fit an Experiment, not a model": "give a log, not --model",
 }
 # Quoted text, such as a column's name, and an object's <repr> are left alone. A name is an argument
 # if "=" follows, if it opens a complaint about its value, or if it has an underscore.

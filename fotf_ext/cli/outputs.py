@@ -1,6 +1,8 @@
 """The files that `demo`, `identify` and `tune` write, checked before any work is done."""
 
 import argparse
+import shlex
+import subprocess
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -63,6 +65,11 @@ def write(
         print(f"fotf-ext: no figure was saved: {reason}", file=sys.stderr)
     else:
         print(f"Wrote {default}")
+
+
+def quoted(path: Path) -> str:
+    """For the user's shell: cmd.exe does not know single quotes."""
+    return subprocess.list2cmdline([path]) if sys.platform == "win32" else shlex.quote(str(path))
 
 
 def _same(first: Path, second: Path) -> bool:

@@ -1,13 +1,10 @@
 """`fotf-ext record`: an open-loop experiment on a rig."""
 
 import argparse
-import shlex
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
-from fotf_ext.cli import rigs
+from fotf_ext.cli import outputs, rigs
 
 
 def add_parser(subparsers: Any) -> None:
@@ -38,10 +35,5 @@ def _record(args: argparse.Namespace) -> int:
         print(f"Operating point: u0 = {data.u0:.4g}, y0 = {data.y0:.4g}")
     print(f"Output: {data.y.min():.4g} to {data.y.max():.4g}")
     print(f"Timing: {loop.timing}")
-    print(f"Wrote {args.log}. Next: fotf-ext tune {_quoted(args.log)} --save design.json")
+    print(f"Wrote {args.log}. Next: fotf-ext tune {outputs.quoted(args.log)} --save design.json")
     return 0
-
-
-def _quoted(path: Path) -> str:
-    """For the user's shell: cmd.exe does not know single quotes."""
-    return subprocess.list2cmdline([path]) if sys.platform == "win32" else shlex.quote(str(path))

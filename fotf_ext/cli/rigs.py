@@ -11,6 +11,7 @@ from typing import Any
 from fotf_ext import rig
 from fotf_ext._support.checks import positive
 from fotf_ext._support.files import already_exists
+from fotf_ext.cli.messages import with_flags
 from fotf_ext.deploy.law import stability_doubt
 from fotf_ext.design.design import Design, load_design
 from fotf_ext.rig.ni import TERMINALS
@@ -64,7 +65,7 @@ def trusted_design(args: argparse.Namespace) -> Design:
     if doubt := stability_doubt(design, name=name):
         distrust(args, doubt)
     for warning in design.warnings:
-        warn(f"{args.design}: {warning}")
+        warn(f"{args.design}: {with_flags(warning)}")
     return design
 
 
@@ -72,7 +73,7 @@ def distrust(args: argparse.Namespace, why: str) -> None:
     """Refuse, or only warn if the user has said to go ahead."""
     if not args.ignore_stability:
         raise ValueError(f"{why}. To go ahead at your own risk, pass --ignore-stability")
-    warn(why)
+    warn(with_flags(why))
 
 
 def warn(message: object) -> None:

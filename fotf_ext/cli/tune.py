@@ -11,8 +11,10 @@ from fotf_ext.cli import logs, outputs, results, tune_arguments
 from fotf_ext.cli.messages import reworded, with_flags
 from fotf_ext.data import Experiment
 from fotf_ext.design.design import Design
+from fotf_ext.design.pid import StandardForm
 from fotf_ext.design.storage import encode_design
-from fotf_ext.design.summary import interval_figures
+from fotf_ext.design.summary import interval_figures, summarise
+from fotf_ext.design.verdict import STABLE
 from fotf_ext.identification.identify import identify
 from fotf_ext.report import comparison
 from fotf_ext.report.page import report_html
@@ -86,7 +88,21 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
         files[args.report] = page.encode(errors="replace")
     stem = args.logs[0].stem if args.logs else "model"
     outputs.write(args, files, partial(overview, shown), Path(f"{stem}-design.png"))
+    if design.stability == STABLE and not args.json:
+        print(_way_to_run(design, args.save))
     return 0
+
+
+def _way_to_run(design: Design, saved: Path | None) -> str:
+    way = "To get it as code, add --save design.json, and then use fotf-ext export."
+    if saved is not None:
+        way = (
+            f"To get it as C: fotf-ext export {outputs.quoted(saved)} --limits LOW HIGH. "
+            "For a PLC, add --target st."
+        )
+    if StandardForm.of(design.params, design.tau) is None:
+        way += "\nFor the Kc, Ti and Td of an ordinary controller, add --structure pi or pid."
+    return way
 
 
 def _identified(args: argparse.Namespace, records: list[Experiment]) -> list[Any]:
@@ -106,9 +122,7 @@ def _as_text(
     designs: dict[str, Design], intervals: Any, args: argparse.Namespace, sources: list[str]
 ) -> str:
     design = list(designs.values())[-1]
-    keep = [*sources, *design.warnings, *design.assumptions]
-    keep += [word for text in keep for word in text.split()]  # the summary wraps its lines
-    parts = [with_flags(design.summary(args.full), keep=keep)]
+    parts = [summarise(design, args.full, with_flags)]
     if len(sources) > 1:
         numbered = ((f"Plant {number}", name) for number, name in enumerate(sources, 1))
         parts.append("\n".join(["Sources", *table(numbered)]))

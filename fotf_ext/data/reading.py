@@ -61,7 +61,7 @@ def read_experiment(
     path : str or path-like
         Text (CSV, oscilloscope and historian exports, PLC traces, serial dumps, LabVIEW .lvm),
         JSON, .xlsx, .mat, .npz, .npy or .tdms, also in a gzip or zip file. Parquet, .xls, .ods
-        and MATLAB v7.3 need ``pip install "fotf_ext[formats]"``.
+        and MATLAB v7.3 need the extra ``formats``.
     time, input, output, reference : str or int, optional
         Each column's name or tag, or its position from 0. `input` is the actuator's signal,
         `output` the measurement and `reference` the set-point. Columns with plain names, such as

@@ -1,70 +1,93 @@
 """A design as text, and as HTML."""
 
+import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from typing import Any
 
 import numpy as np
 
-from fotf_ext._support.text import bulleted, table, wrapped
+from fotf_ext._support.text import bulleted, rounded, table, wrapped
+from fotf_ext.design.least_margins import least_margins
 from fotf_ext.design.performance import reachable_load_error
 from fotf_ext.design.pid import StandardForm, is_fractional
 from fotf_ext.design.prediction import Prediction, shown_gains
 from fotf_ext.design.verdict import STABLE, UNSTABLE
+from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import FOTF
 
 Rows = list[tuple[str, str]]
+# The command passes advice through such a function, so that it names flags.
+Rewording = Callable[[str], str]
 
 _SCREEN = 32  # lines
 _UNITS = {"phase_margin": "°", "crossover": " rad/s", "overshoot": " %"}
 _ACTIONS = {"reverse": "falls", "direct": "rises"}
+_STRUCTURES = {
+    "pi": "PI",
+    "pid": "PID",
+    **{f"fo{name}": f"fractional-order {name.upper()}" for name in ("pi", "pd", "pid")},
+}
 # Radians of the crossover after which a load's error is said to hardly decay.
 _SLOW_RECOVERY = 100
 
 
-def summarise(design: Prediction, full: bool = False) -> str:
-    verdict = wrapped(f"Verdict: {design.stability}; {design.stability_reason}.")
+def summarise(design: Prediction, full: bool = False, reworded: Rewording = str) -> str:
+    head = [f"Verdict: {design.stability}. Next: {next_step(design)}"]
+    head += [f"{label}: {text}" for label, text in _remarks(design, reworded)]
     parts = [
-        [verdict, wrapped(f"Next: {' '.join(next_steps(design))}")],
+        list(map(wrapped, head)),
         bulleted("Warnings", design.warnings),
-        [f"Controller: {design.structure}, sample time {design.dt:.6g} s"],
+        [f"Controller: {controller_text(design)}", *table(parameter_figures(design, full))],
     ]
-    parts[-1] += table(parameter_figures(design, full))
-    if len(design.plants) == 1:
-        parts.append(["Plant and loop", *table(plant_figures(design) + loop_figures(design, full))])
-    else:
-        for number, one in enumerate(design.per_plant, 1):
-            rows = plant_figures(one) + loop_figures(one, full)
-            parts.append([f"Plant {number} and its loop", *table(rows)])
+    for name, one in _numbered(design):
+        parts.append([f"{name}: {plant_text(one.plant)}", *table(loop_figures(one, full))])
     text = "\n\n".join("\n".join(lines) for lines in parts if lines)
     room = np.inf if full else _SCREEN - len(text.splitlines()) - 1
-    return "\n\n".join([text, *_assumptions(design.assumptions, room)])
+    return "\n\n".join([text, *_assumptions(design.assumptions, room, reworded("full=True"))])
 
 
-def next_steps(design: Prediction) -> Iterator[str]:
-    """What the user should do now, in sentences."""
+def next_step(design: Prediction) -> str:
     if design.stability == UNSTABLE:
-        yield "Do not run this controller. Lower its gain, or tune for a slower loop."
-        return
+        return "do not run this controller. Read the reason, and tune again."
     if design.stability != STABLE:
-        yield "Do not run this controller until the doubt above is cleared."
-        return
-    first = "Read the warnings. Then try" if design.warnings else "Try"
-    yield f"{first} the controller on the plant, with limits on the actuator."
+        return "do not run this controller yet. First remove the doubt below."
+    first = "read the warnings, then " * bool(design.warnings)
+    return f"{first}try the controller, with limits on the actuator."
+
+
+def advice_on_loads(design: Prediction) -> str:
+    """Empty if loads are rejected well enough, or the controller should not run at all."""
+    if design.stability != STABLE:
+        return ""
+    sentences = []
     loop = max(design.per_plant, key=lambda one: one.load_error)._loop
     if np.isinf(design.load_error):
-        yield "A constant load leaves an error for good, as there is no integral action."
+        sentences.append("A constant load leaves a permanent error.")
     elif design.recovery_time * loop.speed > _SLOW_RECOVERY:
-        yield "A load leaves an error that hardly decays."
-    if design._asked.get("focus") == "load":
-        return
-    if np.isfinite(reachable := reachable_load_error(loop)):
-        factor, tuner = design.load_error / reachable, 'OptimalTuner with focus="load" would'
+        sentences.append("A load leaves an error that hardly decays.")
+    if design._asked.get("focus") != "load" and np.isfinite(least := reachable_load_error(loop)):
+        factor, tuner = design.load_error / least, 'OptimalTuner with focus="load" would'
+        times = "over 100" if factor > 100 else f"about {rounded(factor, 2)}"
         if np.isinf(factor):
-            yield f"{tuner} remove it."
+            sentences.append(f"{tuner} remove it.")
         elif factor > 2:
-            yield f"{tuner} make the load error about {float(f'{factor:.2g}'):g} times smaller."
+            sentences.append(f"{tuner} make the load error {times} times smaller.")
+    return " ".join(sentences)
+
+
+def controller_text(design: Prediction) -> str:
+    return f"{_STRUCTURES.get(design.structure, design.structure)}, sample time {design.dt:.6g} s"
+
+
+def plant_text(plant: Plant) -> str:
+    gain = rounded(plant.gain, 4, " per second" * (plant.kind == "integrating"))
+    dead_time = plant.dead_time * (plant.dead_time > 1e-4 * plant.time_constant)
+    return (
+        f"{plant.kind}, gain {gain}, time constant {rounded(plant.time_constant, 4, ' s')}, "
+        f"dead time {rounded(dead_time, 3, ' s')}"
+    )
 
 
 def parameter_figures(design: Prediction, full: bool = True) -> Rows:
@@ -75,8 +98,12 @@ def parameter_figures(design: Prediction, full: bool = True) -> Rows:
         params |= {"tau": design.tau} if params.get("kd") else {}
     elif terms := design._loop.controller.terms:
         rows.append(("Control law", f"u = C*(r - y){' + F*r' * bool(design._setpoint_terms)}"))
-        rows.append(("C", " + ".join(map(_rounded, terms))))
-        rows += [("F", _rounded(term)) for term in design._setpoint_terms]
+        rows.append(("C", " + ".join(map(_formula, terms))))
+        rows += [("F", _formula(term)) for term in design._setpoint_terms]
+    if rows:
+        origin = f"; changes from u0 = {rounded(design.u0, 4)}, y0 = {rounded(design.y0, 4)}"
+        origin *= bool(design.u0 or design.y0)
+        rows.append(("Signals", f"u actuator, r set-point, y measurement{origin}"))
     if params:
         rows.append(("Values", _listed(params)))
     if (form := StandardForm.of(design.params, design.tau)) is not None:
@@ -84,8 +111,9 @@ def parameter_figures(design: Prediction, full: bool = True) -> Rows:
             name: form[name] for name in ("Kc", "Ti", "Td", "Tf") if 0 < abs(form[name]) < np.inf
         }
         weights = {name: form[name] for name in ("b", "c")[: 1 + bool(form["Td"])]}
-        times = ", ".join(f"{k} = {v:.4g}{' s' * (k != 'Kc')}" for k, v in shown.items())
-        rows.append(("Standard form", f"{times}, {_listed(weights)}"))
+        times = ", ".join(f"{k} = {rounded(v, 4, ' s' * (k != 'Kc'))}" for k, v in shown.items())
+        plural = "s" * (len(weights) > 1)
+        rows.append(("Standard form", f"{times}; set-point weight{plural} {_listed(weights)}"))
         action = (
             f"{form.action}: the actuator's value {_ACTIONS[form.action]} as the measurement rises"
         )
@@ -97,56 +125,52 @@ def parameter_figures(design: Prediction, full: bool = True) -> Rows:
     return rows
 
 
-def plant_figures(design: Prediction) -> Rows:
-    plant = design.plant
-    gain = f"{plant.gain:.4g}{' per second' * (plant.kind == 'integrating')}"
-    times = f"time constant {plant.time_constant:.4g} s, dead time {plant.dead_time:.3g} s"
-    return [("Plant", f"{plant.kind}, gain {gain}, {times}")]
-
-
 def loop_figures(design: Prediction, full: bool = True) -> Rows:
-    """Labels and values, with units, of what the plant predicts."""
+    """Labels and values, with units, of what one plant predicts."""
 
-    def wanted(name: str, unit: str) -> str:
-        return f" (wanted {design._asked[name]:.4g}{unit})" if name in design._asked else ""
+    def notes(name: str, unit: str, least: str = "") -> str:
+        asked = design._asked.get(name)
+        parts = [least and f"at least {least}", asked is not None and f"wanted {asked:.4g}{unit}"]
+        text = "; ".join(part for part in parts if part)
+        return text and f" ({text})"
 
     gains = shown_gains(design)
     overshoots = ", ".join(_overshoot_text(design.overshoot(gain)) for gain in gains)
-    # A record's model leans to the longest dead time that the record allows.
-    evidence = design.plant._evidence
-    least = "at least " * (evidence.source == "record" and not evidence.exact)
-    least *= design.stability == STABLE
+    least_phase, least_gain = _least_margins(design)
     margin = "none: the loop's gain never crosses 1"
     if crosses := np.isfinite(design.crossover):
         margin = (
-            f"{least}{design.phase_margin:.1f}°{wanted('phase_margin', '°')} at a crossover of "
-            f"{design.crossover:.4g} rad/s{wanted('crossover', ' rad/s')}"
+            f"{design.phase_margin:.1f}°{notes('phase_margin', '°', least_phase)} at a crossover "
+            f"of {rounded(design.crossover, 4, ' rad/s')}{notes('crossover', ' rad/s')}"
         )
-    room = f"{least * (design.gain_margin > 1)}{design.gain_margin:.3g}"
-    noise = f"gain {design.noise_gain:.3g}"
+    room = rounded(design.gain_margin) if design.gain_margin < 1e6 else "over 1e6"
+    room += " (the gain must not fall that far)" * (
+        design.gain_margin < 1 and design._loop.is_stable
+    )
+    noise = f"gain {rounded(design.noise_gain)}"
     if design.jitter:
-        noise += f"; the actuator jitters by {design.jitter:.3g} (standard deviation, in its units)"
+        noise += f"; the actuator jitters by {rounded(design.jitter)} (standard deviation of u)"
     rows = [
         ("Phase margin", margin),
         (
             "Gain margin",
-            f"{room if design.gain_margin < 1e6 else 'over 1e6'}, with a peak sensitivity of "
-            f"{design.peak_sensitivity:.3g}",
+            f"{room}{notes('gain_margin', '', least_gain)}; peak sensitivity "
+            f"{rounded(design.peak_sensitivity)}",
         ),
         (
             "Overshoot",
-            f"{overshoots} at {', '.join(f'{gain:g}' for gain in gains)} times the gain"
-            f"{wanted('overshoot', ' %')}",
+            f"{overshoots} at {', '.join(f'{gain:g}' for gain in gains)} times the plant's gain"
+            f"{notes('overshoot', ' %')}",
         ),
         (
             "Set-point step",
-            f"rise time {_seconds(design.rise_time)}{wanted('rise_time', ' s')}, "
-            f"settling time {_seconds(design.settling_time)}{wanted('settling_time', ' s')}",
+            f"rise time {_seconds(design.rise_time)}{notes('rise_time', ' s')}, "
+            f"settling time {_seconds(design.settling_time)}{notes('settling_time', ' s')}",
         ),
         (
             "Load error",
-            f"{design.load_error:.4g} (IAE after a unit step), recovery time "
-            f"{_seconds(design.recovery_time)}"
+            f"{rounded(design.load_error, 4)} (integral of |error| after a unit load), "
+            f"recovery time {_seconds(design.recovery_time)}"
             if np.isfinite(design.load_error)
             else "infinite, with no recovery",
         ),
@@ -172,12 +196,10 @@ def interval_figures(intervals: Any) -> tuple[str, list[tuple[str, str]]]:
 
 def summary_html(design: Prediction) -> str:
     """For Jupyter, which brings its own style."""
-    rows = [("Controller", f"{design.structure}, sample time {design.dt:.6g} s")]
-    rows += parameter_figures(design, False)
-    for one in design.per_plant:
-        rows += plant_figures(one) + loop_figures(one, False)
-    parts = [verdict_html(design), f"<p><b>Next:</b> {escape(' '.join(next_steps(design)))}</p>"]
-    parts += [list_html("Warnings", design.warnings), table_html(rows)]
+    rows = [("Controller", controller_text(design)), *parameter_figures(design, False)]
+    for name, one in _numbered(design):
+        rows += [(name, plant_text(one.plant)), *loop_figures(one, False)]
+    parts = [verdict_html(design), list_html("Warnings", design.warnings), table_html(rows)]
     if design.assumptions:
         parts += [
             "<details>",
@@ -187,9 +209,11 @@ def summary_html(design: Prediction) -> str:
     return f"<div>{''.join(parts)}</div>"
 
 
-def verdict_html(design: Prediction) -> str:
-    stability, reason = escape(design.stability), escape(design.stability_reason)
-    return f'<p class="verdict {stability}"><b>Verdict: {stability}</b>; {reason}.</p>'
+def verdict_html(design: Prediction, reworded: Rewording = str, advise: bool = True) -> str:
+    stability, remarks = escape(design.stability), _remarks(design, reworded)
+    lines = [f"<b>Verdict: {stability}.</b>" + f" Next: {next_step(design)}" * advise]
+    lines += [f"{label}: {escape(text)}" for label, text in (remarks if advise else remarks[:1])]
+    return f'<p class="verdict {stability}">{"<br>".join(lines)}</p>'
 
 
 def list_html(title: str, sentences: Iterable[str], tag: str = "b") -> str:
@@ -205,14 +229,38 @@ def table_html(rows: Iterable[tuple[str, str]]) -> str:
     return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
 
 
-def _assumptions(sentences: Sequence[str], room: float) -> list[str]:
+def _remarks(design: Prediction, reworded: Rewording) -> Rows:
+    reason, advice = design.stability_reason, reworded(advice_on_loads(design))
+    rows = [("Reason", f"{reason[:1].upper()}{reason[1:]}."), ("Loads", advice)]
+    return rows if advice else rows[:1]
+
+
+def _numbered(design: Prediction) -> list[tuple[str, Prediction]]:
+    several = len(design.plants) > 1
+    return [("Plant" + f" {k}" * several, one) for k, one in enumerate(design.per_plant, 1)]
+
+
+def _least_margins(design: Prediction) -> tuple[str, str]:
+    """The phase and gain margins, rounded down. Each is empty if the source leaves no doubt."""
+    evidence = design.plant._evidence
+    if evidence.source != "record" or evidence.exact or design.stability != STABLE:
+        return "", ""
+    phase, gain = least_margins(design.plant, design._loop)
+    step = 10.0 ** (math.floor(math.log10(gain)) - 1)
+    return (
+        f"{math.floor(phase)}°",
+        rounded(gain // step * step, 2) * (design.gain_margin > 1 and gain < 1e6),
+    )
+
+
+def _assumptions(sentences: Sequence[str], room: float, switch: str) -> list[str]:
     """As many as fit in `room` lines. The last ones are the most particular, and are kept first."""
     for first in range(len(sentences) + 1):
-        more = f" ({first} more with full=True)" * bool(first)
+        more = f" ({first} more with {switch})" * bool(first)
         text = "\n".join(bulleted(f"Assumptions{more}", sentences[first:]))
         if text.count("\n") < room:
             break
-    return [text or f"Assumptions: {first}, shown with full=True"] if sentences else []
+    return [text or f"Assumptions: {first}, shown with {switch}"] if sentences else []
 
 
 def _law(design: Prediction) -> str:
@@ -241,16 +289,16 @@ def _is_approximated(design: Prediction) -> bool:
 
 
 def _listed(values: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.5g}" for name, value in values.items())
+    return ", ".join(f"{name} = {rounded(value, 5)}" for name, value in values.items())
 
 
-def _rounded(system: object) -> str:
+def _formula(system: object) -> str:
     """Its formula, with each number cut to five digits."""
     return re.sub(r"\d+\.\d{6,}(e[-+]?\d+)?", lambda number: f"{float(number[0]):.5g}", str(system))
 
 
 def _seconds(time: float) -> str:
-    return f"{float(f'{time:.3g}'):g} s" if np.isfinite(time) else "none"
+    return rounded(time, 3, " s") if np.isfinite(time) else "none"
 
 
 def _overshoot_text(percent: float) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fotf_ext._support.text import bulleted, wrapped
+from fotf_ext._support.text import bulleted, rounded, wrapped
 from fotf_ext.design.design import Design
 from fotf_ext.design.prediction import shown_gains
 from fotf_ext.design.verdict import STABLE, UNSTABLE
@@ -113,8 +113,8 @@ def _compared(new: Design, old: Design, new_name: str, old_name: str) -> tuple[s
             (better if ours < theirs else worse).append(measure.quality or measure.name)
             change = measure.words[ours > theirs]
             if not measure.distance and 1.5 * low < high < 1e6 * low:
-                change = f"{_number(high / low, 2)} times {change}"
-        values = (_number(value, 3, measure.unit) for value in (ours, theirs))
+                change = f"{rounded(high / low, 2)} times {change}"
+        values = (rounded(value, 3, measure.unit) for value in (ours, theirs))
         sentences.append(f"The {measure.name} is {change}: {' against '.join(values)}.")
     if better:
         head = f"The {new_name} is better than the {old_name} in {_listed(better)}."
@@ -146,24 +146,18 @@ def _table(named: dict[str, Design]) -> Iterator[list[str]]:
     for attribute, label in _ROWS.items():
         values = [_value(design, attribute) for design in named.values()]
         if attribute != "jitter" or any(values):
-            yield [label, *map(_number, values)]
+            yield [label, *map(rounded, values)]
         if attribute == "overshoot":
             gains = [gain for design in named.values() for gain in shown_gains(design)]
             for gain in sorted({min(gains), max(gains)} - {1}):
                 values = [round(design.overshoot(gain), 1) for design in named.values()]
-                yield [f"Overshoot, gain × {gain:g}", *map(_number, values)]
+                yield [f"Overshoot, gain × {gain:g}", *map(rounded, values)]
 
 
 def _value(design: Design, attribute: str) -> float:
     if attribute == "overshoot":
         return round(design.overshoot(), 1)
     return float(getattr(design, attribute))
-
-
-def _number(value: float, digits: int = 3, unit: str = "") -> str:
-    if not np.isfinite(value):
-        return "undefined" if np.isnan(value) else "infinite"
-    return f"{float(f'{value:.{digits}g}'):g}{unit}"
 
 
 def _listed(names: list[str]) -> str:

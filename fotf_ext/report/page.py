@@ -102,9 +102,7 @@ def report_html(
 
 def _verdict(design: Design, tag: str, reworded: Callable[[str], str] | None) -> Iterator[str]:
     """With no advice on what to do next, if `reworded` is None."""
-    yield summary.verdict_html(design)
-    if reworded is not None:
-        yield f"<p><b>Next:</b> {escape(reworded(' '.join(summary.next_steps(design))))}</p>"
+    yield summary.verdict_html(design, reworded or str, advise=reworded is not None)
     yield summary.list_html("Warnings", design.warnings, tag) or "<p>There are no warnings.</p>"
 
 
@@ -112,7 +110,7 @@ def _numbers(design: Design, tag: str, intervals: Any) -> Iterator[str]:
     def section(title: str, rows: summary.Rows) -> str:
         return f"<{tag}>{title}</{tag}>{summary.table_html(rows)}"
 
-    controller = [("Structure", design.structure), ("Sample time", f"{design.dt:.6g} s")]
+    controller = [("Controller", summary.controller_text(design))]
     yield section("Parameters", controller + summary.parameter_figures(design))
     for number, one in enumerate(design.per_plant, 1):
         which = f" {number}" * (len(design.plants) > 1)

@@ -104,7 +104,7 @@ class SerialDAQ(Driver):
         self._duty = self._to_duty(self.safe_value)
         self._repeats = 0
 
-        serial = import_extra("serial", "serial")
+        serial = import_extra("serial", "pyserial", "serial")
         try:
             self._port = serial.Serial(
                 port, protocol.BAUD_RATE, timeout=_POLL_TIME, write_timeout=timeout, exclusive=True

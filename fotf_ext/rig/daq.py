@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 from types import ModuleType
 from typing import Self
 
+from fotf_ext._support.text import how_to_install
+
 
 class RigError(RuntimeError):
     """A fault of the rig or its link, or a safety check that stopped an experiment.
@@ -139,13 +141,13 @@ def note_unsafe(error: BaseException, failure: Exception) -> None:
         error.add_note(warning if str(failure) == str(error) else f"{warning}: {failure}")
 
 
-def import_extra(module: str, extra: str) -> ModuleType:
+def import_extra(module: str, package: str, extra: str) -> ModuleType:
     """Import a hardware library, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(
-            f'this rig needs the {module} module: pip install "fotf_ext[{extra}]"'
+            f"this rig needs the package {package}: {how_to_install(package, extra)}"
         ) from error
 
 

@@ -96,7 +96,7 @@ def sampled(signal: Any, dt: float) -> Signal:
         return signal._sample(dt)
     if np.ndim(signal) == 0:
         raise ValueError(
-            f"the signal must be a Step, a PRBS or an array of one value a tick, not {signal!r}"
+            f"the signal must be a Step, a PRBS or an array of one value a sample, not {signal!r}"
         )
     values = as_signal(signal, "the signal")
     _checked_length(len(values))

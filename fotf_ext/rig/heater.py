@@ -41,7 +41,7 @@ class TCLabDAQ(Driver):
         if channel not in (1, 2):
             raise ValueError(f"channel must be 1 or 2, not {channel!r}")
         self._heater, self._thermometer = f"Q{channel:.0f}", f"T{channel:.0f}"
-        self._library = import_extra("tclab.tclab", "tclab")
+        self._library = import_extra("tclab.tclab", "tclab", "tclab")
         with redirect_stdout(io.StringIO()):  # tclab prints its progress
             self._lab = self._connect(port)
 

@@ -57,7 +57,7 @@ class NIDAQ(Driver):
         if terminal not in TERMINALS:
             raise ValueError(f"terminal must be one of {', '.join(TERMINALS)}, not {terminal!r}")
 
-        self._nidaqmx = nidaqmx = import_extra("nidaqmx", "ni")
+        self._nidaqmx = nidaqmx = import_extra("nidaqmx", "nidaqmx", "ni")
         wirings = nidaqmx.constants.TerminalConfiguration
         with self._reporting(f"open {ai} and {ao}"), ExitStack() as tasks:
             self._output = nidaqmx.Task()

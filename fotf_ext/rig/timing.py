@@ -28,7 +28,7 @@ class Timing:
     >>> loop = rig.TimedLoop(rig.MotorGenerator(), dt=0.01)
     >>> data = loop.open_loop(rig.Step(2, duration=1))
     >>> print(loop.timing)
-    202 ticks, jitter 0.000 ms, at worst 0.000 ms late, 0 overruns
+    202 samples, jitter 0.000 ms, at worst 0.000 ms late, 0 missed
     """
 
     ticks: int = 0
@@ -38,8 +38,8 @@ class Timing:
 
     def __str__(self) -> str:
         return (
-            f"{self.ticks} ticks, jitter {1e3 * self.jitter:.3f} ms, "
-            f"at worst {1e3 * self.worst:.3f} ms late, {self.overruns} overruns"
+            f"{self.ticks} samples, jitter {1e3 * self.jitter:.3f} ms, "
+            f"at worst {1e3 * self.worst:.3f} ms late, {self.overruns} missed"
         )
 
 

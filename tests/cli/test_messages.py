@@ -22,7 +22,12 @@ PYTHON_ONLY = {"setpoint", "lam", "mu", "input", "gain", "time_constant", "force
         ("set another with dt=.", "set another with --controller-dt."),
         ("Tune again with dt=0.5.", "Tune again with --controller-dt 0.5."),
         ("give identify() its kind=.", "give --plant-kind."),
-        ('OptimalTuner\n with focus="load" would', "Tuning\n with --focus load would"),
+        ('OptimalTuner with focus="load" would', "Tuning with --focus load would"),
+        ("stale_after must be positive", "--stale-after must be positive"),
+        (
+            "limits must be (low, high) with low below high, not [3.0, -1e-05]",
+            "--limits must be LOW HIGH with LOW below HIGH, not 3.0 -1e-05",
+        ),
         ("give decimal=',' or time_unit='ms'", "give --decimal , or --time-unit ms"),
         ("choose window=(start, stop) within", "choose --window START STOP within"),
         ("(2 more with full=True), at_rest=False", "(2 more with --full), --no-at-rest"),
@@ -40,7 +45,7 @@ def test_arguments_become_flags(message, printed):
 
 
 def test_every_flag_exists(capsys):
-    for command in "tune", "export":
+    for command in "tune", "record", "export":
         with pytest.raises(SystemExit):
             main([command, "--help"])
     assert set(FLAGS.values()) <= set(re.findall(r"--[\w-]+", capsys.readouterr().out))
@@ -70,3 +75,14 @@ def test_the_readers_dt_and_the_controllers_are_told_apart(tmp_path, capsys):
     printed = " ".join(capsys.readouterr().out.split())
     assert "--dt 2" in printed
     assert not re.search(r"--controller-dt 2|\w=", printed)
+
+
+def test_advice_names_flags_beside_a_warning_that_holds_an_equals_sign(tmp_path, capsys):
+    saved = str(tmp_path / "design.json")
+    flags = "--model 1/(s+1) --structure pi --crossover 8 --bound ki 0 2 --no-figure --save"
+    assert main(["tune", *flags.split(), saved]) == 0
+    assert main(["export", saved, str(tmp_path), "--controller-dt", "0.1"]) == 0
+    printed = " ".join(" ".join(capsys.readouterr()).split())
+    for words in "ki = 2", "--focus load", "again with --controller-dt 0.1":
+        assert words in printed
+    assert not re.search(r"\w=", printed)

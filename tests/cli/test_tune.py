@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from measured import LOGS, MANIFEST
 from plants import named
+from scipy.optimize import curve_fit
 
 import fotf_ext as fo
 from fotf_ext.cli.main import main
@@ -45,7 +46,8 @@ def test_tune_prints_and_writes_the_same_design_as_python(capsys, folder):
     data = fo.read_experiment("log.csv", input="valve", output="level")
     design = fo.IsoIDFRIT("fopi", crossover=PLANT.crossover, random_state=0).fit(data).design_
     printed = capsys.readouterr().out
-    assert printed.startswith(with_flags(design.summary()))
+    assert " ".join(printed.split()).startswith(with_flags(" ".join(design.summary().split())))
+    assert "fotf-ext export design.json" in printed
     assert not re.search(r"\w=|OptimalTuner", printed)
     assert fo.load_design("design.json").params == design.params
     names = {path.name for path in folder.iterdir()}
@@ -133,7 +135,7 @@ def test_a_narrow_encoding_loses_no_sign(encoding, monkeypatch):
     monkeypatch.setattr(sys, "stdout", stream)
     command = "tune 温度.csv --structure pi --crossover 0.03 --no-figure --save 温度.json"
     assert main(command.split()) == 0
-    *summary, wrote = stream.buffer.getvalue().decode(encoding).splitlines()
+    *summary, wrote, _ = stream.buffer.getvalue().decode(encoding).splitlines()
     assert "?" not in "".join(summary)
     assert wrote == "Wrote ??.json"
 
@@ -177,5 +179,15 @@ def test_bad_input_gets_one_line_and_loses_nothing(command, cause, capsys, folde
 def test_the_measured_heater(capsys):
     flags = "--input Q1 --output T1 --u0 0 --structure fopi --phase-margin 65 --crossover 0.02"
     assert main(["tune", str(LOGS / "tclab_step.csv"), *flags.split(), "--json"]) == 0
-    params = json.loads(capsys.readouterr().out)["params"]
-    assert params == pytest.approx({"kp": 4.2, "ki": 0.022, "lam": 1.14}, rel=0.05)
+    kp, ki, lam = json.loads(capsys.readouterr().out)["params"].values()
+
+    def two_lags(time, start, gain, slow, fast):
+        tail = (slow * np.exp(-time / slow) - fast * np.exp(-time / fast)) / (slow - fast)
+        return start + 50 * gain * (1 - tail)
+
+    log = pd.read_csv(LOGS / "tclab_step.csv")
+    _, gain, slow, fast = curve_fit(two_lags, log["Time"], log["T1"], [20, 1, 100, 10])[0]
+    s = 0.02j
+    loop = (kp + ki / s**lam) * gain * np.exp(-s / 2) / ((slow * s + 1) * (fast * s + 1))
+    assert abs(loop) == pytest.approx(1, rel=0.15)
+    assert np.angle(-loop, deg=True) == pytest.approx(65, abs=6)

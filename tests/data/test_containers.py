@@ -230,7 +230,7 @@ def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
     for module in ("python_calamine", "h5py", "pyarrow.parquet"):
         monkeypatch.setitem(sys.modules, module, None)
     for path in paths:
-        with pytest.raises(ValueError, match=r'pip install "fotf_ext\[formats\]"'):
+        with pytest.raises(ValueError, match=r'pip install "\.\[formats\]"'):
             read_experiment(path)
 
 

@@ -33,7 +33,7 @@ def test_figures_of_a_first_order_loop(dt):
 def test_a_load_stays_with_no_integral_action():
     design = fo.assess(fo.pid(-0.3), PLANT)
     assert design.load_error == design.recovery_time == np.inf
-    assert "leaves an error for good" in " ".join(design.summary().split())
+    assert "leaves a permanent error" in " ".join(design.summary().split())
 
 
 @pytest.mark.parametrize("gain", [0.5, 1])
@@ -96,7 +96,7 @@ def test_compare(weighted):
     assert table.stability.to_dict() == {"new": "stable", "wild": "unstable", "off": "stable"}
     assert table.load_error.tolist() == [weighted.load_error, np.inf, np.inf]
     assert all(hasattr(weighted, name) for name in table.columns)
-    assert "Do not run" in designs["wild"].summary().splitlines()[1]
+    assert "do not run" in designs["wild"].summary().splitlines()[0]
     with pytest.raises(ValueError, match="dict of designs"):
         fo.compare(weighted)
 

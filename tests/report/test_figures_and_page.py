@@ -154,7 +154,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(est, params, tmp_p
     parser.feed(page)
 
     assert not {"script", "link", "a"} & {tag for tag, _ in tags}
-    assert {*NAMES.values(), "</title><b>log", f"Verdict: {design.stability}"} <= set(text)
+    assert {*NAMES.values(), "</title><b>log", f"Verdict: {design.stability}."} <= set(text)
     parts = ["Verdict", "Parameters", "Margins", "Error bars", "Figures", "Assumptions", "versions"]
     assert re.findall("|".join(parts), " ".join(text)) == parts
     drawn = ""

@@ -177,7 +177,7 @@ def test_wrong_arguments_and_a_missing_extra(monkeypatch):
     with pytest.raises(ValueError, match="how to read a log"):
         fo.tuning_panel(MODEL, dt=1)
     monkeypatch.setitem(sys.modules, "ipywidgets", None)
-    with pytest.raises(ImportError, match=r"fotf_ext\[panel\]"):
+    with pytest.raises(ImportError, match=r'pip install "\.\[panel\]"'):
         fo.tuning_panel(MODEL)
 
 

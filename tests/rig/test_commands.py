@@ -88,7 +88,7 @@ def test_design_that_is_not_stable_needs_a_flag(command, motor_design, line, ver
         ("record step.csv --serial absent --dt 1 --step 1 --duration 9", "cannot open absent"),
         ("export design.json --name 2x", "C identifier"),
         ("export design.json --target st --name ton", "reserved in IEC 61131-3"),
-        ("export design.json --y-range 5 0", "low below high"),
+        ("export design.json --y-range 5 0", "LOW below HIGH"),
         ("export design.json --controller-dt 0", "--controller-dt must be positive"),
         ("export design.json --controller-dt 3", "at a sample time of 3 s is unstable"),
         (f"{RUN} --controller-dt 3", "at a sample time of 3 s is unstable"),
@@ -115,7 +115,7 @@ def test_export_passes_every_flag_on(command, saved_design, target, export):
 
 @pytest.mark.parametrize(("system", "quoted"), [("linux", "'a b.csv'"), ("win32", '"a b.csv"')])
 def test_next_command_is_quoted_for_the_users_shell(command, monkeypatch, system, quoted):
-    monkeypatch.setattr("fotf_ext.cli.record.sys", SimpleNamespace(platform=system))
+    monkeypatch.setattr("fotf_ext.cli.outputs.sys", SimpleNamespace(platform=system))
     assert f"tune {quoted} --save" in command(RECORD.replace("step.csv", "'a b.csv'"))[1]
 
 

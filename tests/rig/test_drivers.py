@@ -92,6 +92,6 @@ def test_ni_bad_settings_open_nothing(card, options):
 def test_missing_library_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "serial", None)
     with pytest.raises(
-        ImportError, match=r'pip install "fotf_ext\[serial\]"'
+        ImportError, match=r'pip install pyserial, or pip install "\.\[serial\]"'
     ):  # cmd.exe needs these quotes
         rig.SerialDAQ("absent")

@@ -9,7 +9,7 @@ def tuning_panel(source: Any = None, **reading: Any) -> Any:
 
     The panel shows the record with the model over it, the verdict and the warnings, the responses
     and the Bode plot. It saves the design, writes the report and exports code. It needs the extra
-    ``fotf_ext[panel]``.
+    ``panel``: run ``pip install ".[panel]"`` in the source folder.
 
     Parameters
     ----------
@@ -34,7 +34,8 @@ def tuning_panel(source: Any = None, **reading: Any) -> Any:
     """
     if find_spec("ipywidgets") is None:
         raise ImportError(
-            'the panel needs the package ipywidgets: install it with pip install "fotf_ext[panel]"'
+            "the panel needs the package ipywidgets: run pip install ipywidgets, or "
+            """pip install ".[panel]" in fotf_ext's source folder"""
         )
     from fotf_ext.report.panel.panel import TuningPanel
 
