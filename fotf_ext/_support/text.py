@@ -5,18 +5,20 @@ import textwrap
 from collections.abc import Iterable
 
 WIDTH = 100
+_JOINED = "\xa0=\xa0"  # a name stays on one line with its value
 
 
 def wrapped(sentence: str, bullet: str = "") -> str:
     indent = " " * max(len(bullet), 2)
-    return textwrap.fill(
-        sentence,
+    text = textwrap.fill(
+        sentence.replace(" = ", _JOINED),
         WIDTH,
         initial_indent=bullet,
         subsequent_indent=indent,
         break_on_hyphens=False,  # flags and files' names stay whole
         break_long_words=False,
     )
+    return text.replace(_JOINED, " = ")
 
 
 def bulleted(title: str, sentences: Iterable[str]) -> list[str]:

@@ -27,7 +27,6 @@ _PHRASES = {
     r"identify\(\) its ": "",
     r"`dt` on the estimator, or by ": "",
     r" \(\w+=\w* in Python\)": "",
-    r"\bor a larger tau\b": "or a larger tau=",
     r"the seed \(random_state\)": "random_state",
     r"None, (a whole number from 0) or a NumPy generator": r"\1",
     r"^band must be \(low, high\)": "--oustaloup must end in LOW HIGH",

@@ -43,6 +43,12 @@ _ROWS = {
     "noise_gain": "Noise gain",
     "jitter": "Actuator's jitter",
 }
+_TERMS = (
+    "The load error is the integrated absolute error (IAE) after a unit step at the plant's input. "
+    "A smaller peak sensitivity means a more robust loop: 1.2 is very robust, and 2 is aggressive. "
+    "The noise gain is the peak gain from the sensor to the actuator, and the jitter is the "
+    "standard deviation by which the record's noise moves the actuator."
+)
 
 
 def baseline(named: dict[str, Design]) -> str:
@@ -82,7 +88,7 @@ def as_html(named: dict[str, Design]) -> str:
             f'<{tag} style="text-align:right">{escape(cell)}</{tag}>' for cell in cells
         )
         rows.append(f'<tr><th style="text-align:left">{escape(label)}</th>{values}</tr>')
-    return f"{''.join(parts)}<table>{''.join(rows)}</table>"
+    return f"{''.join(parts)}<table>{''.join(rows)}</table><p><small>{_TERMS}</small></p>"
 
 
 def _compared(new: Design, old: Design, new_name: str, old_name: str) -> tuple[str, list[str]]:

@@ -60,6 +60,7 @@ def test_every_argument_that_a_message_names_has_a_flag():
             for node in nodes:
                 if isinstance(node, ast.Constant) and node not in docstrings:
                     named.update(re.findall(r" (\w+)=", str(node.value)))
+                    assert not re.search(r"--[\w-]+=", with_flags(str(node.value))), path
     assert {"dt", "bounds"} <= named
     assert named - PYTHON_ONLY <= set(FLAGS)
 
