@@ -11,6 +11,7 @@ from fotf_ext._support.checks import optional_within, within
 from fotf_ext._support.series import StepGrid
 from fotf_ext.design.performance import peak_effort
 from fotf_ext.design.sampled_loop import SampledLoop, allowed_jitter
+from fotf_ext.plant.calibration import CERTAIN
 from fotf_ext.plant.model import Model, Response
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import encirclements
@@ -140,7 +141,8 @@ class Constraints:
 
     With a `caution`, the loop keeps clear of −1 over the range of gains. The peak sensitivity then
     holds for every plant within that many standard deviations, and may be twice as far from 1 on a
-    record's simpler models. With `proof`, every plant within that many is stable over the range.
+    record's simpler models. `proof` is a share of the standard deviations that the verdict "stable"
+    needs: every plant within them is stable over the range.
     """
 
     def __init__(
@@ -162,7 +164,7 @@ class Constraints:
         self.omega = np.concatenate([[0.0], below, omega[omega < top[0]], top])
         axis = 10 * below[0] + 1j * self.omega
         self._weights = np.gradient(self.omega) * dt / np.pi
-        self._cautious, reach = caution is not None, max(self.caution, proof) ** 2
+        self._cautious, reach = caution is not None, (CERTAIN if proof else self.caution) ** 2
         self._doubts = [
             [
                 _Doubt.of(plant, model, response, axis, reach > 0)
@@ -252,7 +254,8 @@ class Constraints:
         for gain in {low, high}:
             rooms.append(doubts[0].distance(gain * controllers, 0) - _EDGE_DISTANCE)
         for gain in {min(low, 1) / spread, max(high, 1) * spread} if self.proof else ():
-            rooms.append(_least_distance(doubts, gain * controllers, self.proof) - _LEAST_DISTANCE)
+            nearest = _least_distance(doubts, gain * controllers, CERTAIN, self.proof)
+            rooms.append(nearest - _LEAST_DISTANCE)
         return -np.arcsinh(np.min(rooms, axis=0))
 
 
@@ -261,10 +264,10 @@ def is_well_explained(plant: Plant) -> bool:
     return plant._evidence.misfit < 0.01
 
 
-def _least_distance(doubts: Sequence[_Doubt], controllers: Complex, deviations: float) -> Real:
+def _least_distance(doubts: Sequence[_Doubt], controllers: Complex, deviations: float, share: float = 1.0) -> Real:
     """A rival model is some standard deviations from the best one to begin with."""
     distances = [
-        doubt.distance(controllers, np.sqrt(max(deviations**2 - doubt.penalty, 0)))
+        doubt.distance(controllers, share * np.sqrt(max(deviations**2 - doubt.penalty, 0)))
         for doubt in doubts
         if doubt is doubts[0] or doubt.penalty < deviations**2
     ]

@@ -12,7 +12,6 @@ from fotf_ext.design.performance import FILTERED_PID, trial_pids
 from fotf_ext.design.powers import Powers
 from fotf_ext.design.structures import Pid, Structure, StructureFunction, as_batch, one_of
 from fotf_ext.design.verdict import STABLE, judge_all
-from fotf_ext.plant.calibration import CERTAIN
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import Approximation, Oustaloup
 from fotf_ext.tuning.assessment import judged
@@ -25,8 +24,12 @@ from fotf_ext.tuning.problem import Problem, Solution
 from fotf_ext.tuning.space import Bounds
 
 # Standard deviations of the plant within which the peak sensitivity holds: for a record that its
-# model explains down to white noise, and for another. Then those at which stability is first tried.
-_CAUTION_WHITE, _CAUTION_MISFIT, _PROOF = 0.5, 1.5, 0.9 * CERTAIN
+# model explains down to white noise, and for another.
+_CAUTION_WHITE, _CAUTION_MISFIT = 0.5, 1.5
+# The search's distance from −1 is a little shorter than the verdict's, so it begins with a share.
+_PROOF = 0.9
+# Above this order, the derivative's filter is a resonance with a damping of less than 0.38.
+_HIGHEST_MU = 1.6
 
 
 @dataclass(eq=False, repr=False)
@@ -124,6 +127,8 @@ class OptimalTuner(Estimator[Problem]):
                 raise _no_integral_action(structure.name)
         elif structure.gains and "lam" in structure.names:
             settings["bounds"] = {"lam": (1.0, 2.0), **settings["bounds"]}
+        if structure.gains and "mu" in structure.names:
+            settings["bounds"] = {"mu": (0.0, _HIGHEST_MU), **settings["bounds"]}
         if criterion != "ise" and (name := _integral_order(structure, settings["bounds"])):
             settings["bounds"][name] = (1.0, 1.0)
             settings["notes"] += (
@@ -169,7 +174,7 @@ class OptimalTuner(Estimator[Problem]):
     def _confirmed(self, problem: Problem, programme: Programme, point: Real) -> Real:
         """`point`, moved until the exact limits and the verdict agree with the search's grid."""
         constraints, fallback = programme.constraints, None
-        for _ in range(7):
+        for attempt in range(7):
             loops = problem.close(problem.space.params(point[: len(problem.space.free)]))
             usage = problem.limits.usage(problem.plants, loops)
             gains = 1.0, *(problem.limits.gain_range or ())
@@ -185,7 +190,7 @@ class OptimalTuner(Estimator[Problem]):
                 evidence = [plant._evidence for plant in problem.plants]
                 if not constraints.proof or any(e.unreliable or e.doubts for e in evidence):
                     break
-                constraints.proof *= 1.15
+                constraints.proof *= 1.05 ** (1 + attempt)
             point = programme.flatten(programme.polish(point))
         else:
             if fallback is None:
