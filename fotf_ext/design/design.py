@@ -38,7 +38,7 @@ class Design(Prediction):
     assumptions : tuple of str
         What was taken for granted or chosen for you.
     u0, y0 : float
-        The operating point, in the units of the record.
+        The plant's input and output at the operating point, in the units of the record.
     gain_range : (float, float) or None
         The plant gains that the design was asked to cover.
     tau : float or None
@@ -61,6 +61,11 @@ class Design(Prediction):
         ----------
         full : bool
             By default the text fits on one screen. This adds every assumption and figure.
+
+        Examples
+        --------
+        >>> print(fo.assess(fo.pid(2, 10), "exp(-s)/(10s + 1)").summary()[:15])
+        Verdict: stable
         """
         return summarise(self, full)
 
@@ -101,7 +106,16 @@ class Design(Prediction):
         return replace(design, warnings=(*self.warnings, *_losses(self, design)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the design as JSON, replacing `path` atomically. `load_design` reads it back."""
+        """Write the design as JSON, replacing `path` atomically. `load_design` reads it back.
+
+        Examples
+        --------
+        >>> import os, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fo.assess(fo.pid(2, 10), "1/(10s + 1)").save(os.path.join(folder, "design.json"))
+        ...     os.listdir(folder)
+        ['design.json']
+        """
         write_atomically(path, encode_design(self))
 
     def _controller_at(self, dt: float) -> Controller:

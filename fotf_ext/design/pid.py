@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fotf_ext._support.checks import as_number, positive
+from fotf_ext._support.checks import as_number, positive, within
 from fotf_ext.design.structures import Params, Pid
 from fotf_ext.systems import FOTF, Continuous
 
@@ -27,13 +27,18 @@ def pid(kc: float, ti: float | None = None, td: float = 0, tf: float | None = No
     FOTF
         Give it to `assess`, or use it with python-control.
 
+    References
+    ----------
+    K. J. Åström and T. Hägglund, Advanced PID Control, ISA, 2006.
+
     Examples
     --------
     >>> float(fo.pid(3, 120)(1j / 120).imag)
     -3.0
     """
     kc, td = as_number(kc, "kc"), positive(td, "td", or_zero=True)
-    ki = 0.0 if ti is None or ti == np.inf else kc / positive(ti, "ti")
+    no_integral = ti is None or ti == np.inf
+    ki = 0.0 if no_integral else kc / within(ti, "ti", 0, np.inf, "seconds (leave it out for none)")
     tau = td / 10 if tf is None else positive(tf, "tf", or_zero=True)
     return Pid("pid", tau).fotf({"kp": kc, "ki": ki, "kd": kc * td})
 

@@ -241,6 +241,12 @@ class Prediction:
         ----------
         gain : float
             A factor on the plant's gain.
+
+        Examples
+        --------
+        >>> design = fo.assess(fo.pid(2, 10), "exp(-s)/(10s + 1)", dt=0.1)
+        >>> round(design.overshoot()), round(design.overshoot(gain=3))
+        (0, 15)
         """
         return self._step(as_number(gain, "gain")).overshoot
 
@@ -254,24 +260,51 @@ class Prediction:
         gain : float
             A factor on the plant's gain.
         duration : float, optional
-            In seconds. By default, as long as the tuner looked.
+            In seconds. By default, as long as the tuner followed the response.
+
+        Examples
+        --------
+        >>> design = fo.assess(fo.pid(2, 10), "exp(-s)/(10s + 1)", dt=0.1)
+        >>> round(float(design.step_response(duration=60).outputs[-1]), 2)
+        1.0
         """
         return self._response("output", gain, duration, "Step response")
 
     def control_response(
         self, gain: float = 1.0, duration: float | None = None
     ) -> control.TimeResponseData:
-        """The control signal after a unit step of the set-point. See `step_response`."""
+        """The control signal after a unit step of the set-point. See `step_response`.
+
+        Examples
+        --------
+        >>> design = fo.assess(fo.pid(2, 10), "exp(-s)/(10s + 1)", dt=0.1)
+        >>> round(float(design.control_response().outputs[0]), 1)
+        2.0
+        """
         return self._response("control", gain, duration, "Control signal")
 
     def load_response(
         self, gain: float = 1.0, duration: float | None = None
     ) -> control.TimeResponseData:
-        """The output after a unit step added to the plant's input. See `step_response`."""
+        """The output after a unit step added to the plant's input. See `step_response`.
+
+        Examples
+        --------
+        >>> design = fo.assess(fo.pid(2, 10), "exp(-s)/(10s + 1)", dt=0.1)
+        >>> round(float(design.load_response().outputs.max()), 1)
+        0.3
+        """
         return self._response("load_response", gain, duration, "Load response")
 
     def reference_response(self, duration: float | None = None) -> control.TimeResponseData:
-        """The step response that was aimed for. See `step_response`."""
+        """The reference model's step response, which was aimed for. See `step_response`.
+
+        Examples
+        --------
+        >>> design = fo.IsoIDFRIT("pi", 90, 0.5, dt=0.01).fit("2/(4s + 1)").design_
+        >>> round(float(design.reference_response(duration=2).outputs[-1]), 2)
+        0.63
+        """
         if self._reference is None:
             raise ValueError("this design was not tuned to follow a reference model")
         circle = Circle(self._samples(duration), self.dt)

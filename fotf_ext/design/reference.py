@@ -48,7 +48,7 @@ def from_open_loop(loop: FOTF, dt: float) -> Reference:
     margins = margins_of(lambda s: np.asarray(loop(s)), omega)
     if not np.isfinite(margins.crossover):
         raise ValueError(
-            "the reference must be an open loop that crosses a gain of 1 below the Nyquist "
+            "the reference model must be an open loop that crosses a gain of 1 below the Nyquist "
             f"frequency, {np.pi / dt:.4g} rad/s; this one has no crossover there"
         )
     return Reference(loop, margins.phase_margin, margins.crossover)
@@ -75,6 +75,6 @@ def require_stable(reference: Reference, dt: float, approximation: Approximation
     _, values, resolved = trace(characteristic, omega, dt, delay)
     if encirclements(values) != 0 or (reference.phase_margin < 1e-6 and not resolved):
         raise ValueError(
-            "the reference is unstable in closed loop, so no controller should follow it: "
+            "the reference is unstable in closed loop, so no controller should follow that model: "
             "give an open loop with a positive phase margin"
         )

@@ -36,8 +36,8 @@ class Controller:
         sums = [term.den for term in self.terms if isinstance(term, FOTF) and len(term.den) < 4]
         if any(np.ptp(np.sign(den)) for den in sums) or any(abs(self.poles) > 1 + _INTEGRATOR_BLUR):
             raise ValueError(
-                "the controller is unstable by itself, and such controllers are neither tuned nor "
-                "judged: keep its poles in the left half-plane, with bounds= if it is tuned"
+                "the controller is unstable by itself, which is not supported: keep its poles in "
+                "the left half-plane. If it is tuned, use bounds= for that"
             )
         return self
 

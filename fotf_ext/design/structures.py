@@ -136,7 +136,9 @@ class Custom(Structure):
             and np.r_[controller.num_delays, controller.den_delays].any()
         )
         if delayed or dead_time(controller):
-            raise ValueError(f"{self.name}() returns a controller with a delay, which is not tuned")
+            raise ValueError(
+                f"{self.name}() returns a controller with a delay: leave the delay out"
+            )
         return [controller]
 
 

@@ -26,8 +26,8 @@ class ContinuousModel(Model, saved_as="continuous"):
         fast, faster = abs(self._evaluate(np.array([1e7, 1e8], dtype=complex) / dt))
         if faster > 1.01 * fast:
             raise ValueError(
-                "the plant's gain grows without end at high frequency, which no real plant's "
-                "does: add its lag to the model"
+                "the plant's gain grows without end at high frequency, and no real plant does "
+                "that: add the missing lag to the model"
             )
         if self.poles.real.max(initial=0.0) * dt > 10:
             raise ValueError(
@@ -113,7 +113,7 @@ class DiscreteModel(Model, Evaluated, saved_as="discrete"):
         gain = float(np.median((given / shape).real[abs(given) > 1e-6 * abs(given).max()]))
         if not (abs(gain * shape - given) <= 1e-2 * abs(given) + 1e-8 * abs(given).max()).all():
             raise ValueError(
-                "the discrete system's poles crowd so near z = 1 that rounding has moved them: "
+                "the discrete system's poles are so near z = 1 that rounding has moved them: "
                 "give it as a state-space or a continuous model"
             )
         return replace(form, gain=gain)
@@ -157,7 +157,9 @@ class DiscreteModel(Model, Evaluated, saved_as="discrete"):
     def _twin(self) -> Rational:
         twin = matched(self.zero_gaps, self.gaps, replace(self, delay=0), self.delay)
         if np.count_nonzero(twin.poles.real > 0) != self.unstable_poles:
-            raise ValueError(f"no continuous plant is like this one, so it needs dt={self.dt:g}")
+            raise ValueError(
+                f"this discrete plant has no continuous equivalent, so it needs dt={self.dt:g}"
+            )
         return twin
 
 

@@ -55,8 +55,8 @@ def _from_frequency_data(data: ct.FrequencyResponseData) -> Plant:
         "Measure with less noise or, if the plant is unstable, give a model of it",
     ) * (misfit > _MOST_MISFIT)
     assumption = (
-        f"A stable model was fitted to the frequency data, and is within {100 * misfit:.2g} % at "
-        f"half of the points. Above {high:.3g} rad/s the plant's gain is taken to rise no more."
+        f"A stable model was fitted to the frequency data, with a median error of "
+        f"{100 * misfit:.2g} %. The plant's gain is assumed not to rise above {high:.3g} rad/s."
     )
     dt = None if data.dt is True else data.dt or None
     evidence = Evidence("frequency data", dt, band=(low, high), exact=False, unreliable=unreliable)

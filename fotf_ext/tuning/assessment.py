@@ -69,7 +69,9 @@ def assess(
         sampled = given._controller_at(dt)
     elif isinstance(given, SampledSystem):
         if abs(given.dt / dt - 1) > 1e-9:
-            raise ValueError(f"the controller is discrete, and runs only at dt={given.dt:g}")
+            raise ValueError(
+                f"the controller is discrete, and runs only at dt={given.dt:g}: leave dt= out"
+            )
         sampled = Controller((), default_approximation(1 / dt), given).checked()
     else:
         terms = [given]
@@ -164,8 +166,9 @@ def _rough_crossover(controller: Continuous | Controller, plant: Plant, dt: floa
 def _jitter_warnings(design: Design) -> Iterator[str]:
     if any(one.jitter > allowed_jitter(one.plant) for one in design.per_plant):
         yield (
-            f"Noise moves the actuator by {design.jitter:.3g} (a standard deviation), over a tenth "
-            "of the input's span in the record. Filter the derivative more, or lower the gain."
+            f"Noise moves the actuator by {design.jitter:.3g} (a standard deviation). That is more "
+            "than a tenth of the input's span in the record. Give the derivative a longer filter, "
+            "or lower the gain."
         )
 
 
@@ -177,18 +180,18 @@ def _record_warnings(plant: Plant, crossover: float) -> Iterator[str]:
     if evidence.duration < needed / 2:
         remedy = f"Record for {_duration(needed)} or more, or tune for a faster loop."
         if needed > _LONGER * evidence.duration:
-            remedy = "The loop is far slower than anything recorded: tune for a faster one."
+            remedy = "The loop is far slower than the record: tune for a faster loop."
         yield (
-            f"The record is too short: it covers {_duration(evidence.duration)}, under one period "
-            f"of the crossover. {remedy}"
+            f"The record is too short: it covers {_duration(evidence.duration)}, which is less "
+            f"than one period of the crossover frequency. {remedy}"
         )
     error = plant._relative_error(np.array([crossover]))[0]
     if error > MOST_RELATIVE_ERROR and needed <= _LONGER * evidence.duration:
         hold = max(1.5 / crossover, evidence.dt or 0)
         yield (
-            f"The record is poorly excited near the crossover: at {crossover:.3g} rad/s it gives "
-            f"the plant's response only to ±{100 * min(error, 9.99):.0f} %. Record larger moves "
-            f"that switch about every {_duration(hold)}, such as a pseudo-random binary sequence."
+            f"The record is poorly excited near the crossover: at {crossover:.3g} rad/s the "
+            f"plant's response is known only to ±{100 * min(error, 9.99):.0f} %. Record larger "
+            f"moves that switch about every {_duration(hold)}."
         )
 
 

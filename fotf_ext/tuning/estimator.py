@@ -44,11 +44,23 @@ class Estimator(ABC, Generic[Posed]):
     _as_fitted: "Estimator[Posed]"  # a copy, which later changes of the arguments leave alone
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's arguments by name, as in scikit-learn."""
+        """The constructor's arguments by name, as in scikit-learn.
+
+        Examples
+        --------
+        >>> fo.IsoIDFRIT("pi").get_params()["structure"]
+        'pi'
+        """
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
     def set_params(self, **params: Any) -> Self:
-        """Change some of the constructor's arguments, for the next `fit`."""
+        """Change some of the constructor's arguments, for the next `fit`.
+
+        Examples
+        --------
+        >>> fo.IsoIDFRIT("pi").set_params(crossover=2)
+        IsoIDFRIT(structure='pi', crossover=2)
+        """
         known = self.get_params()
         if unknown := [name for name in params if name not in known]:
             raise ValueError(
@@ -75,16 +87,18 @@ class Estimator(ABC, Generic[Posed]):
         ------
         ValueError
             If no working controller is found. The message says why, and what to do.
+
+        Examples
+        --------
+        >>> cold, hot = "exp(-s)/(10s + 1)", "2exp(-s)/(8s + 1)"
+        >>> design = fo.OptimalTuner("pi", random_state=0).fit([cold, hot]).design_
+        >>> [round(one.peak_sensitivity, 1) for one in design.per_plant]
+        [1.3, 1.6]
         """
         self._fitted = None
         vars(self).pop("_as_fitted", None)
         rng = random_generator(self.random_state)
         problem = self._pose(data, rng)
-        if len({plant.sign for plant in problem.responses}) > 1:
-            raise ValueError(
-                "the plants' gains have opposite signs, so no one controller suits them all: "
-                "check each record's columns, or tune each plant by itself"
-            )
         solution = self._solve(problem, rng) if problem.space.free else Solution(np.empty(0), ())
         problem, design = self._finish(problem, solution)
         _require_useful(design)
@@ -110,6 +124,12 @@ class Estimator(ABC, Generic[Posed]):
         -------
         Design
             Its warnings are in ``warnings``, and are not issued.
+
+        Examples
+        --------
+        >>> est = fo.IsoIDFRIT("pi", 60, 0.3, random_state=0).fit("exp(-s)/(10s + 1)")
+        >>> est.evaluate({"kp": 50}).stability
+        'unstable'
         """
         if self._fitted is None and params is not None and data is not None:
             problem = _with_filter(self._pose(data, random_generator(self.random_state)))
@@ -150,6 +170,19 @@ class Estimator(ABC, Generic[Posed]):
             without noise would put it. The other rows say what the tuned controller will do on
             the true plant: ``phase_margin`` (degrees), ``crossover`` (rad/s), ``gain_margin``,
             ``peak_sensitivity``, and ``overshoot`` (per cent) at 1 and at two more gains.
+
+        References
+        ----------
+        B. Efron and R. J. Tibshirani, An Introduction to the Bootstrap, Chapman & Hall, 1993.
+
+        Examples
+        --------
+        >>> time, noise = np.arange(300.0), np.random.default_rng(0).normal(0, 0.01, 300)
+        >>> y = 1 - np.exp(-(time - 10).clip(0) / 40) + noise
+        >>> est = fo.IsoIDFRIT("pi", 80, 0.05, random_state=0)
+        >>> table = est.fit(fo.Experiment(1.0 * (time >= 10), y, dt=1)).intervals(0.6, resamples=5)
+        >>> bool(1.5 < table.low["kp"] < table.high["kp"] < 2.5)
+        True
         """
         design = self.design_
         rng = random_generator(self.random_state)
@@ -231,6 +264,11 @@ class Estimator(ABC, Generic[Posed]):
     def _settings(self, plants: tuple[Plant, ...], crossover: float | None) -> dict[str, Any]:
         """The fields that every `Problem` has, but for its crossover."""
         dt, notes = sample_time(plants, self.dt, crossover)
+        if len({plant._response(dt).sign for plant in plants}) > 1:
+            raise ValueError(
+                "the plants' gains have opposite signs, so no one controller suits them all: "
+                "check each record's columns, or tune each plant by itself"
+            )
         return {
             "plants": plants,
             "dt": dt,
@@ -255,9 +293,9 @@ class Estimator(ABC, Generic[Posed]):
         if isinstance(problem.structure, Pid) and "tau" in params:
             tau = params.pop("tau")
             problem = _with_filter(problem, tau if params["kd"] else None)
-        design = self._design(problem, params | solution.weights, solution.notes)
-        warned = (*design.warnings, *space.bound_warnings(solution.point))
-        return problem, replace(design, warnings=warned)
+        warned, notes = space.bound_remarks(solution.point, checked_bounds(self.bounds))
+        design = self._design(problem, params | solution.weights, (*notes, *solution.notes))
+        return problem, replace(design, warnings=(*design.warnings, *warned))
 
     def _design(
         self, problem: Posed, params: dict[str, float], notes: Iterable[str] = ()
@@ -274,7 +312,7 @@ class Estimator(ABC, Generic[Posed]):
             _horizon=problem.horizon,
         )
         broken = (
-            f"A limit is broken: {problem.limits.named(name)} is exceeded {share:.3g} times. "
+            f"A limit is broken: the loop is at {share:.3g} times {problem.limits.named(name)}. "
             "Tune again, or lower the gains."
             for name, share in problem.limits.usage(design.plants, design._loops).items()
             if not share <= 1.005 and all(loop.is_stable for loop in design._loops)
@@ -310,8 +348,8 @@ def _require_useful(design: Design) -> None:
         fault = "keeps the loop's gain above 1 up to the Nyquist frequency"
         remedy = "Ask for a lower crossover=, or lower the gains with bounds="
     else:
-        fault = "is so weak that the loop's gain never reaches 1, so it would control nothing"
-        remedy = "Check the sign of bounds=, loosen the limits, or use another structure="
+        fault = "is too weak to control the plant, as the loop's gain never reaches 1"
+        remedy = "Check the sign of bounds=, raise the limits, or use another structure="
     if doubts := [reason for plant in design.plants for reason in plant._evidence.unreliable]:
         remedy = f"The cause: {doubts[0]}"
     elif design.data is not None:

@@ -67,13 +67,16 @@ class Limits:
 
     def named(self, name: str) -> str:
         if name == JITTER:
-            return "the default limit on the actuator's jitter, which max_noise_gain= replaces,"
+            return "the default limit on the actuator's jitter"
         return f"the limit {name}={getattr(self, name):g}"
 
+    def reached(self, usage: dict[str, float]) -> list[str]:
+        """The names of the limits that hold the loop back."""
+        return [name for name, share in usage.items() if 0.98 < share < 1.01]
+
     def notes(self, usage: dict[str, float]) -> list[str]:
-        """A sentence for each limit that is used up."""
-        named = (self.named(name) for name, share in usage.items() if share > 0.98)
-        return [f"T{words[1:]} binds." for words in named]
+        how = {JITTER: "; max_noise_gain= replaces it"}
+        return [f"The loop reaches {self.named(k)}{how.get(k, '')}." for k in self.reached(usage)]
 
     def refusal(self, usage: dict[str, float]) -> ValueError:
         name = max(usage, key=usage.__getitem__)
@@ -81,8 +84,8 @@ class Limits:
         if name == JITTER:
             remedy = "Record larger moves of the input, or give max_noise_gain="
         return ValueError(
-            f"the limits cannot all be met: {self.named(name)} binds. The nearest controller "
-            f"reaches {usage[name]:.3g} times that limit. {remedy}"
+            f"the limits cannot all be met: the best controller found is at {usage[name]:.3g} "
+            f"times {self.named(name)}. {remedy}"
         )
 
 
@@ -264,7 +267,9 @@ def is_well_explained(plant: Plant) -> bool:
     return plant._evidence.misfit < 0.01
 
 
-def _least_distance(doubts: Sequence[_Doubt], controllers: Complex, deviations: float, share: float = 1.0) -> Real:
+def _least_distance(
+    doubts: Sequence[_Doubt], controllers: Complex, deviations: float, share: float = 1.0
+) -> Real:
     """A rival model is some standard deviations from the best one to begin with."""
     distances = [
         doubt.distance(controllers, share * np.sqrt(max(deviations**2 - doubt.penalty, 0)))

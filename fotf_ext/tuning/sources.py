@@ -38,17 +38,17 @@ def sample_time(
     if own and max(own) <= (1 + 1e-9) * min(own):
         return own[0], ()
     if own:
-        dt, why = max(own), "is the longest of the plants'"
+        dt, why = max(own), "is the longest among the sources"
     else:
-        longest = _PER_SAMPLE / (crossover or max(map(_pace, plants)))
+        longest = _PER_SAMPLE / (crossover or max(map(pace, plants)))
         decade = int(np.floor(np.log10(longest)))
         rounded = (float(f"{digit}e{decade}") for digit in (1, 2, 5, 10))
         dt = max(value for value in rounded if value <= longest * (1 + 1e-9))
-        why = "was chosen, short enough to cost little phase"
+        why = "was chosen so that the hold adds little delay"
     return dt, (f"The sample time of {dt:g} s {why}; set another with dt=.",)
 
 
-def _pace(plant: Plant) -> float:
+def pace(plant: Plant) -> float:
     """The frequency in rad/s at which the plant begins to be hard to control."""
     low, high = plant._evidence.band
     omega = np.geomspace(max(low, 1e-10), min(high, 1e12), 900)

@@ -1,6 +1,6 @@
 """The unit cube that is searched, and the parameters that its points stand for."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ class Space:
         self.structure, self._plant_gain = structure, plant_gain
         self._filter = "tau" if isinstance(structure, Pid) and structure.tau is None else None
         defaults = {name: _ORDERS for name in structure.names if name in ORDER_OF_GAIN.values()}
-        self.bounds = {**defaults, **bounds}
+        self.bounds, self._named = {**defaults, **bounds}, set(bounds)
         self.fixed = {name: low for name, (low, high) in self.bounds.items() if low == high}
         self.free = tuple(name for name in structure.names if name not in self.fixed)
         self._crossover, self._dt = crossover, dt
@@ -57,17 +57,27 @@ class Space:
             columns.append((np.arcsinh(batch[name] / knee) - start) / (stop - start))
         return np.clip(np.transpose(columns), 0, 1)
 
-    def bound_warnings(self, point: Real) -> Iterator[str]:
-        params = self.params(point)
+    def bound_remarks(self, point: Real, given: Bounds) -> tuple[list[str], list[str]]:
+        """Warnings and assumptions about the parameters that sit on a bound.
+
+        The user's own bounds are `given`. A gain that is simply not needed is no cause for alarm.
+        """
+        params, warnings, notes = self.params(point), [], []
         for name, share in zip(self.free, point, strict=True):
-            if 0 < share < 1 or name in (*self.idle_orders(params), self._filter):
+            value, ordinary = params[name], name in ORDER_OF_GAIN.values() and params[name] == 1
+            if 0 < share < 1 or ordinary or name in (*self.idle_orders(params), self._filter):
                 continue
-            if name in ORDER_OF_GAIN.values() and params[name] == 1:
-                continue  # an ordinary integral or derivative is no accident of the bounds
-            remedy = "Widen its range with bounds=, or fix it there if that is what you want."
-            if params[name] == 0 and name in self.structure.gains:
-                remedy = "That term does not help: drop it, or allow the other sign with bounds=."
-            yield f"The optimum sits on a bound: {name} = {params[name]:.6g}. {remedy}"
+            unused = value == 0 and name in self.structure.gains
+            if name not in given and unused:
+                notes.append(f"{name} is 0, because that term does not help on this plant.")
+            elif name not in given and name in self._named:
+                notes.append(f"{name} is at the end of its default range; bounds= sets another.")
+            else:
+                remedy = "Widen its range with bounds=, or fix it there if that is what you want."
+                if unused:
+                    remedy = "That term does not help, unless bounds= allows the other sign."
+                warnings.append(f"The optimum sits on a bound: {name} = {value:.6g}. {remedy}")
+        return warnings, notes
 
     def idle_orders(self, params: Params) -> list[str]:
         gains = [gain for gain in self.structure.gains if params[gain] == 0]

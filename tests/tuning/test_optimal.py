@@ -99,6 +99,28 @@ def test_a_structure_of_the_users_own(lead, tmp_path):
     assert fo.load_design(tmp_path / "d.json").overshoot() == pytest.approx(design.overshoot())
 
 
+def test_a_sharp_resonance_is_tuned_within_the_limit():
+    process = Process("resonance", integrators=1, mode=(0.01, 0.004, 1))
+    design = tuned(source=ct.tf(*process.polynomials), dt=0.002, max_noise_gain=np.inf)
+    z = np.exp(0.002j * np.geomspace(0.01, 1500, 20_000))
+    held = ct.c2d(ct.ss(ct.tf(*process.polynomials)), 0.002)
+    assert truth.is_stable(held, design.controller)
+    assert (1 / abs(1 + held(z) * design.controller(z))).max() < 1.602
+
+
+def test_a_model_without_a_noise_limit_gets_a_warning_and_a_limit_to_try():
+    model = "1/((s + 1)(0.2s + 1))"
+    (warning,) = tuned("pid", model, max_noise_gain=None, dt=None).warnings
+    limit = float(warning.split("max_noise_gain=")[1].rstrip("."))
+    assert not tuned("pid", model, max_noise_gain=limit, dt=None).warnings
+
+
+def test_a_term_that_is_not_needed_is_no_warning():
+    design = tuned("pid", "1/s", max_noise_gain=np.inf)
+    assert (design.params["kd"], design.warnings) == (0, ())
+    assert any("kd is 0" in note for note in design.assumptions)
+
+
 def test_the_estimators_contract():
     est = fo.OptimalTuner("pid", max_noise_gain=20, random_state=1).fit(PROCESS.record(1))
     assert list(est.params_) == ["kp", "ki", "kd", "b", "c"]
@@ -119,7 +141,8 @@ def test_the_estimators_contract():
         ({"structure": "fopd"}, "integral action"),
         ({"structure": lambda k: k / (s + 1), "bounds": {"k": (0, 5)}}, "integral action"),
         ({"structure": "pi", "source": "1/(s^2(s + 1))"}, "no controller|cannot all be met"),
-        ({"structure": "pi", "max_noise_gain": 0.5}, "max_noise_gain=0.5 binds"),
+        ({"structure": "pi", "max_noise_gain": 0.5}, "times the limit max_noise_gain=0.5"),
+        ({"source": "s/(s + 1)^2"}, "no static gain"),
     ],
 )
 def test_refusals(arguments, message):

@@ -57,5 +57,11 @@ def test_a_limit_makes_no_structure_slower_than_a_pi(oven, limit, aim):
     assert not any("record" in warning for design in richer for warning in design.warnings)
 
 
+def test_a_limit_is_blamed_and_not_the_record(oven):
+    est = fo.IsoIDFRIT("pid", 60, 0.6, dt=1, max_noise_gain=20, random_state=0)
+    (warning,) = est.fit(oven).design_.warnings
+    assert "reaches the limit max_noise_gain=20" in warning
+
+
 def test_a_noisy_present_controller_is_pointed_out(oven):
     assert "Noise moves the actuator" in fo.assess(fo.pid(8, 150, 20), oven).warnings[0]

@@ -96,11 +96,11 @@ def test_a_limit_is_kept_and_named(name):
     limit = 1 + 0.6 * measured(tuned("fopi", **aim))
     design = tuned("fopi", **aim, **{name: limit})
     assert 0.97 * limit < 1 + measured(design) <= limit * 1.001
-    assert f"The limit {name}={limit:g} binds." in design.assumptions
+    assert f"The loop reaches the limit {name}={limit:g}." in design.assumptions
 
 
 def test_a_limit_that_nothing_meets_is_named():
-    with pytest.raises(ValueError, match=r"max_effort=0\.5 binds"):
+    with pytest.raises(ValueError, match=r"2 times the limit max_effort=0\.5"):
         tuned("pi", crossover=OMEGA, max_effort=0.5, bounds={"ki": (1, 50)})
 
 

@@ -163,7 +163,7 @@ def _sampled_design(
     dt, notes = sample_time([plant], dt, pace * crossover)
     tau = request.tau or dt ** params.get("mu", 1)
     if params.get("kd") and not request.tau:
-        notes += ("The sampled controller's derivative has a filter of one sample; set tau=.",)
+        notes += ("The derivative was given a filter of one sample; set another with tau=.",)
     problem = Problem(
         plants=(plant,),
         dt=dt,
@@ -193,7 +193,7 @@ def _checked_request(structure: Any, phase_margin: Any, lam: Any, mu: Any, tau: 
     name = one_of(structure, "structure", _STRUCTURES, ", which can meet three conditions")
     if name != "fopid" and (lam is not None or mu is not None):
         raise ValueError(
-            f"lam= and mu= can be held only in a fopid: a {name} has no order to spare"
+            f"lam= and mu= can be held only in a fopid: the conditions set all of a {name}"
         )
     lam, mu = (
         1.0 if name == "pid" else None if order is None else within(order, label, 0, 2)
@@ -219,7 +219,7 @@ def _why_not(plant: Curve, request: Request, crossover: float, reason: Obstacle)
     if reason is Obstacle.SIGNS and local.slope > 0:
         return (
             f"at {crossover:g} rad/s the plant's phase rises by {local.slope * _PER_DECADE:.3g}° "
-            f"a decade, and a {name} can only level a phase that falls"
+            f"a decade, and a {name} can only flatten a phase that falls"
         )
     if reason is Obstacle.SIGNS:
         return (
@@ -254,13 +254,13 @@ def _flaws(plant: Curve, controller: FOTF, crossover: float) -> list[str]:
     if (again := crosses_again(omega / crossover, loop)).any():
         at = omega[again][np.argmin(abs(np.log(omega[again] / crossover)))]
         flaws.append(
-            f"the loop's gain also crosses 1 near {at:.3g} rad/s, so control.margin may report "
-            "another margin: check the Bode plot, or choose another crossover"
+            f"The loop's gain also crosses 1 near {at:.3g} rad/s, so control.margin may report "
+            "another margin. Check the Bode plot, or choose another crossover."
         )
     if (margin := gain_margin(loop)) < GAIN_RANGE:
         flaws.append(
-            f"the loop turns unstable if the plant's gain changes by a factor of {margin:.2f}: "
-            "choose another crossover or structure"
+            f"The loop turns unstable if the plant's gain changes by a factor of {margin:.2f}. "
+            "Choose another crossover or structure."
         )
     return flaws
 
@@ -269,7 +269,7 @@ def _doubts(plant: Curve, controller: FOTF, crossover: float) -> tuple[str, ...]
     doubts = _flaws(plant, controller, crossover)
     if (error := plant.local(crossover).slope_error * _PER_DECADE) > _DOUBTFUL_SLOPE:
         doubts.append(
-            f"noise leaves the plant's phase slope uncertain by {error:.0f}° a decade: measure "
-            "more frequencies near the crossover, or design on a model from fit_fotf"
+            f"Noise leaves the plant's phase slope uncertain by {error:.0f}° a decade. Measure "
+            "more frequencies near the crossover, or design on a model from fit_fotf."
         )
     return tuple(doubts)

@@ -14,7 +14,7 @@ from fotf_ext.plant.plant import Plant
 from fotf_ext.tuning.arguments import checked_denoising, checked_setpoint
 from fotf_ext.tuning.assessment import by_plant, judged
 from fotf_ext.tuning.estimator import Estimator
-from fotf_ext.tuning.limits import NO_LIMITS
+from fotf_ext.tuning.limits import JITTER, NO_LIMITS
 from fotf_ext.tuning.model_matching.parseval import ParsevalLoss
 from fotf_ext.tuning.model_matching.problem import MatchingProblem
 from fotf_ext.tuning.model_matching.specification import Specification, misses
@@ -71,9 +71,11 @@ class MatchingEstimator(Estimator[MatchingProblem]):
     def _judge(self, problem: MatchingProblem, params: dict[str, float], **fields: Any) -> Design:
         records = by_plant([problem.record_notes(k) for k in range(len(problem.plants))])
         fields["notes"] = (*records, *fields["notes"])
+        # If the user's limit keeps the loop from the crossover, the record is not to blame.
+        held = problem.limits.reached(problem.limits.usage(problem.plants, fields["loops"]))
         design = judged(
             **fields,
-            crossover=None if problem.trial else problem.crossover,
+            crossover=None if problem.trial or set(held) - {JITTER} else problem.crossover,
             params=params,
             loss=self._loss(problem, params),
             _reference=problem.reference,
@@ -86,16 +88,12 @@ class MatchingEstimator(Estimator[MatchingProblem]):
         if not missed:
             return
         usage = problem.limits.usage(design.plants, design._loops)
-        binding = [
-            problem.limits.named(name) for name, share in usage.items() if 0.98 < share < 1.01
-        ]
-        remedy = (
-            "Ask for a slower loop, use a richer structure=, or allow for delay with dead_time=."
-        )
-        if binding:
+        remedy = "Ask for a slower loop, use a structure= with more terms, or set dead_time=."
+        if held := [problem.limits.named(name) for name in problem.limits.reached(usage)]:
+            looser = "give max_noise_gain=" if usage.get(JITTER, 0) > 0.98 else "raise the limit"
             remedy = (
-                f"The limits and the specification cannot all be met: {' and '.join(binding)} "
-                "binds. Raise it, or ask for a slower loop."
+                "The limits and the specification cannot all be met: the loop reaches "
+                f"{' and '.join(held)}. Ask for a slower loop, or {looser}."
             )
         yield f"The specification was missed: {'; '.join(missed)}. {remedy}"
         if self.denoise != "auto" and any(

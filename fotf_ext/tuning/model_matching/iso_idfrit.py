@@ -28,7 +28,8 @@ from fotf_ext.tuning.search import Outcome, cost_at, polish
 class IsoIDFRIT(MatchingEstimator):
     """Tune a controller whose overshoot stays the same as the plant's gain drifts.
 
-    The loop's answer to the set-point is predicted from one record or a model, and matched to
+    The method is iso-damping fictitious reference iterative tuning (Iso-IDFRIT).
+    The loop's response to the set-point is predicted from one record or a model, and matched to
     that of a reference model, Bode's ideal loop (ωc/s)^γ. `fit` does the work, and ``design_``
     holds the result. For a loop that mostly rejects loads, see `OptimalTuner`.
 
@@ -185,7 +186,7 @@ class IsoIDFRIT(MatchingEstimator):
             return
         remedy = 'Use denoise="auto".'
         if any(plant._recorded and not plant._recorded.at_rest for plant in problem.plants):
-            yield f"The record starts in a transient, which this denoising keeps. {remedy}"
+            yield f"The record starts in a transient, and that spoils the loss. {remedy}"
         setpoint = np.ones(problem.horizon) if problem.setpoint is None else problem.setpoint
         implied = self._loss(
             replace(problem, denoise="auto", given_setpoint=setpoint), design.params

@@ -140,8 +140,8 @@ class Specification:
                 return needed
             crossover = (crossover + needed) / 2
         raise ValueError(
-            "the rise or settling time contradicts the dead time or the damping that was asked "
-            "for: allow a slower response, or more overshoot"
+            "the rise or settling time contradicts the dead time, the phase margin or the "
+            "overshoot: allow a slower response, or more overshoot"
         )
 
 

@@ -1,6 +1,6 @@
 """The controller with the least error after a load or a set-point step."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -10,10 +10,11 @@ from fotf_ext._support.arrays import Real
 from fotf_ext.design.design import Design
 from fotf_ext.design.performance import FILTERED_PID, trial_pids
 from fotf_ext.design.powers import Powers
+from fotf_ext.design.sampled_loop import Controller, close_loops
 from fotf_ext.design.structures import Pid, Structure, StructureFunction, as_batch, one_of
 from fotf_ext.design.verdict import STABLE, judge_all
 from fotf_ext.plant.plant import Plant
-from fotf_ext.systems import Approximation, Oustaloup
+from fotf_ext.systems import FOTF, Approximation, Oustaloup
 from fotf_ext.tuning.assessment import judged
 from fotf_ext.tuning.estimator import Estimator
 from fotf_ext.tuning.limits import Constraints, Limits, is_well_explained
@@ -21,6 +22,7 @@ from fotf_ext.tuning.optimal.criterion import CRITERIA, FOCUSES, IntegralError
 from fotf_ext.tuning.optimal.programme import Programme
 from fotf_ext.tuning.optimal.weights import best_weight, setpoint_terms
 from fotf_ext.tuning.problem import Problem, Solution
+from fotf_ext.tuning.sources import pace
 from fotf_ext.tuning.space import Bounds
 
 # Standard deviations of the plant within which the peak sensitivity holds: for a record that its
@@ -30,6 +32,8 @@ _CAUTION_WHITE, _CAUTION_MISFIT = 0.5, 1.5
 _PROOF = 0.9
 # Above this order, the derivative's filter is a resonance with a damping of less than 0.38.
 _HIGHEST_MU = 1.6
+# A usual noise gain, times the plant's gain where it lags by 135°.
+_USUAL_NOISE_GAIN = 10.0
 
 
 @dataclass(eq=False, repr=False)
@@ -58,6 +62,7 @@ class OptimalTuner(Estimator[Problem]):
         A limit on the peak of abs(C/(1 + L)), in units of the input per unit of the output.
         By default, the record's noise may move the actuator by a standard deviation of a tenth of
         the input's span in the record. A model has no noise, so give this limit with one.
+        ``numpy.inf`` means no limit.
     gain_range : (float, float) or None
         Factors on the plant's gain over which the loop is stable. With None, nothing of the error
         is given up for the overshoot.
@@ -67,7 +72,8 @@ class OptimalTuner(Estimator[Problem]):
         Seeds the search.
     bounds : dict, optional
         As in `IsoIDFRIT`. The integral's order is 1 if its range allows, as any other leaves a slow
-        tail in the error. Only "ise" tunes it, by default from 1 to 2.
+        tail in the error. Only "ise" tunes it, by default from 1 to 2. The derivative's order is
+        at most 1.6 by default, because its filter rings above that.
     tau : float, optional
         The constant of the derivative's filter. It is tuned if noise is limited, and is otherwise
         the sample time.
@@ -109,8 +115,8 @@ class OptimalTuner(Estimator[Problem]):
         limits = Limits(self.gain_range, self.max_sensitivity, None, self.max_noise_gain)
         if limits.max_sensitivity in (None, np.inf):
             raise ValueError(
-                "OptimalTuner needs a limit such as max_sensitivity=1.6: with none, the least "
-                "error is found at the edge of stability"
+                "OptimalTuner needs a limit such as max_sensitivity=1.6. Without one, the "
+                "least error is found at the edge of stability"
             )
         return limits
 
@@ -132,9 +138,10 @@ class OptimalTuner(Estimator[Problem]):
         if criterion != "ise" and (name := _integral_order(structure, settings["bounds"])):
             settings["bounds"][name] = (1.0, 1.0)
             settings["notes"] += (
-                f"{name} is 1, as another order leaves a slow tail in the error.",
+                f"{name} is 1, because the error decays slowly with any other order.",
             )
         problem = Problem(**settings, crossover=0.3 / dt)
+        _require_static_gain(problem)
         for span, count in (1e-6, 25), (1e-1, 12):
             crossovers = np.minimum(3 * problem.crossover * np.geomspace(span, 1, count), 1 / dt)
             best = float(_ranked_pids(problem, crossovers)["crossover"][0])
@@ -155,14 +162,14 @@ class OptimalTuner(Estimator[Problem]):
             ):
                 break
         point = self._confirmed(problem, programme, programme.flatten(point))
-        count = len(problem.space.free)
+        point, count = point.round(7), len(problem.space.free)  # a gain of 1e-16 is one of 0
         params, notes = problem.space.params(point[:count]), []
         weights = dict(zip(programme.weights, point[count:].round(3).tolist(), strict=True))
         if problem.structure.gains and not weights:
             b = best_weight(problem, params, problem.close(params)[0].speed)
             weights = dict(zip(self._weight_names(problem), (b, 0.0), strict=False))
         if not caution:
-            notes.append("The peak sensitivity has no room for the plant's uncertainty.")
+            notes.append("The limit on the peak sensitivity holds for the best model only.")
         notes += problem.limits.notes(problem.usage(point[:count]))
         return Solution(point[:count], tuple(history), tuple(notes), weights)
 
@@ -196,10 +203,7 @@ class OptimalTuner(Estimator[Problem]):
             if fallback is None:
                 raise problem.limits.refusal(usage)
         if fallback is None:
-            raise ValueError(
-                "no controller with integral action was found that is stable over the range of "
-                "gains: narrow gain_range=, raise max_sensitivity=, or use another structure="
-            )
+            raise _unstable(problem)
         return fallback
 
     def _solve_near(self, problem: Problem, start: Real) -> Real:
@@ -214,6 +218,8 @@ class OptimalTuner(Estimator[Problem]):
         problem, design = super()._finish(problem, solution)
         if design.structure != "fopd" and design._loop.is_stable and np.isinf(design.load_error):
             raise _no_integral_action(design.structure)
+        if self.max_noise_gain is None and not design.jitter:
+            design = replace(design, warnings=(*design.warnings, *_noise_warnings(design)))
         return problem, design
 
     def _judge(self, problem: Problem, params: dict[str, float], **fields: Any) -> Design:
@@ -238,9 +244,44 @@ class OptimalTuner(Estimator[Problem]):
 
 def _no_integral_action(name: str) -> ValueError:
     return ValueError(
-        f"no {name} controller with integral action was found, so a constant load would leave an "
-        "error for good: use a structure= with a term in 1/s, and bounds= that let it act"
+        f"no {name} controller with integral action was found, so a constant load would leave a "
+        "permanent error: use a structure= with a term in 1/s, and bounds= that let it act"
     )
+
+
+def _require_static_gain(problem: Problem) -> None:
+    integrator = Controller.sample([FOTF([1], [0], [1], [1])], problem.dt, Oustaloup())
+    loops = close_loops(integrator, problem.plants, 1e-6 / problem.dt)
+    if any(loop.hides_integrator for loop in loops):
+        raise ValueError(
+            "the plant has no static gain, so no controller can hold its output at a set-point, "
+            "and integral action would drift: check the model, or the record's columns"
+        )
+
+
+def _unstable(problem: Problem) -> ValueError:
+    remedy = "Raise max_sensitivity=, narrow gain_range=, or use another structure="
+    if any(plant.unstable_poles for plant in problem.responses):
+        remedy += ". An unstable plant with a long dead time needs a peak sensitivity well above 2"
+    return ValueError(
+        "no controller with integral action was found that keeps the limits and is stable over "
+        f"the range of gains. {remedy}"
+    )
+
+
+def _noise_warnings(design: Design) -> Iterator[str]:
+    """With no noise in the source, nothing keeps the gains to what a real sensor allows."""
+    size = min(
+        abs(plant._response(design.dt)(np.array([1j * min(pace(plant), 1 / design.dt)]))[0])
+        for plant in design.plants
+    )
+    if design.noise_gain * size > 10 * _USUAL_NOISE_GAIN:
+        usual = float(f"{_USUAL_NOISE_GAIN / size:.1g}")
+        yield (
+            f"The controller amplifies the sensor's noise up to {design.noise_gain:.3g} times, "
+            "because the source shows no noise to set a limit. Give a limit that suits your "
+            f"sensor, such as max_noise_gain={usual:g}."
+        )
 
 
 def _integral_order(structure: Structure, bounds: Bounds) -> str | None:
