@@ -84,6 +84,11 @@ class Algebra(ct.LTI):
         -------
         FOTF or SampledSystem
             self/(1 − sign·self·other), of this system's type.
+
+        Examples
+        --------
+        >>> print(fo.fotf("exp(-s)/s^0.5").feedback())
+        exp(-s)/(s^0.5 + exp(-s))
         """
         system = self._feedback(other, as_number(sign, "sign"))
         system.update_names(**names)

@@ -77,6 +77,11 @@ class ExactResponse(ControlHooks):
             Its `count` is the number of clockwise encirclements of −1. The contour passes to
             the right of poles on the stability boundary, so they count as stable, unless
             `indent_direction` is "left".
+
+        Examples
+        --------
+        >>> print(fo.fotf("9/(s + 1)^3").nyquist_response().count)
+        2
         """
         if unknown := options.keys() - NYQUIST_OPTIONS:
             raise TypeError(f"unrecognized keywords: {', '.join(sorted(unknown))}")
@@ -97,20 +102,40 @@ class ExactResponse(ControlHooks):
         """The exact response at `omega` in rad/s, as a `control.FrequencyResponseData`.
 
         With no frequencies, the grid adapts to the system's corners, crossovers and resonances.
+
+        Examples
+        --------
+        >>> fo.fotf("s^0.5").frequency_response([4, 9]).magnitude.round(6).tolist()
+        [2.0, 3.0]
         """
         omega = self.omega if omega is None else real_array(omega, "omega")
         return super().frequency_response(omega, squeeze)
 
     def bode_plot(self, omega: Any = None, *fmt: Any, **options: Any) -> Any:
-        """Draw `control.bode_plot` at `omega` in rad/s, or on a grid that suits the system."""
+        """Draw `control.bode_plot` at `omega` in rad/s, or on a grid that suits the system.
+
+        Examples
+        --------
+        >>> plot = fo.fotf("1/(s^1.5 + 1)").bode_plot(np.geomspace(0.1, 10), dB=True)
+        """
         return ct.bode_plot(self._plotted(omega, options), None, *fmt, **options)
 
     def nichols_plot(self, omega: Any = None, *fmt: Any, **options: Any) -> Any:
-        """Draw `control.nichols_plot` at `omega` in rad/s, or on a grid that suits the system."""
+        """Draw `control.nichols_plot` at `omega` in rad/s, or on a grid that suits the system.
+
+        Examples
+        --------
+        >>> plot = fo.fotf("1/(s^1.5 + 1)").nichols_plot()
+        """
         return ct.nichols_plot(self._plotted(omega, options), None, *fmt, **options)
 
     def nyquist_plot(self, omega: Any = None, **options: Any) -> Any:
-        """Draw `control.nyquist_plot` at `omega` in rad/s, or on the whole contour."""
+        """Draw `control.nyquist_plot` at `omega` in rad/s, or on the whole contour.
+
+        Examples
+        --------
+        >>> plot = fo.fotf("1/(s^1.5 + 1)").nyquist_plot(unit_circle=True)
+        """
         contour = {key: options.pop(key) for key in NYQUIST_OPTIONS & options.keys()}
         return ct.nyquist_plot(self.nyquist_response(omega, **contour), **options)
 
@@ -133,6 +158,11 @@ class ExactResponse(ControlHooks):
         """The lowest frequency in rad/s at which the gain is `dbdrop` dB from the DC gain.
 
         It is inf if the gain never falls that far, and NaN if the DC gain is infinite.
+
+        Examples
+        --------
+        >>> round(fo.fotf("1/(s + 1)^0.5").bandwidth(), 2)
+        1.73
         """
         if not isinstance(dbdrop, numbers.Real) or not -math.inf < float(dbdrop) < 0:
             raise ValueError(f"dbdrop must be a negative number of decibels, not {dbdrop!r:.60}")
@@ -142,7 +172,13 @@ class ExactResponse(ControlHooks):
         return first_drop(self._gain_grid(), level)
 
     def norm(self, p: int | float | str = 2) -> float:
-        """The H2 norm for ``p=2``, or the H∞ norm for ``p="inf"``; inf if it is unstable."""
+        """The H2 norm for ``p=2``, or the H∞ norm for ``p="inf"``; inf if it is unstable.
+
+        Examples
+        --------
+        >>> round(fo.fotf("1/(s^1.5 + 1)").norm("inf"), 3)
+        1.414
+        """
         if p == 2:
             return self._h2_norm()
         if p not in ("inf", math.inf):
@@ -176,6 +212,11 @@ class ExactResponse(ControlHooks):
         -------
         magnitude_db, phase_deg : float
             A named tuple of the largest absolute errors, in decibels and degrees.
+
+        Examples
+        --------
+        >>> fo.fotf("s^0.5").approximation_error(fo.Oustaloup(), (0.1, 10)).phase_deg < 0.5
+        True
         """
         other, dt = self._response_of(approximation)
 

@@ -57,6 +57,9 @@ class Continuous(NoStates, ExactResponse):
     def __pow__(self, power: float) -> Any:
         return self._like(self._model ** as_number(power, "a power"))
 
+    def __rpow__(self, base: float) -> Any:
+        return (self * math.log(positive(base, "the base of a power of a system"))).exp()
+
     def exp(self) -> Any:
         """The exponential, which `numpy.exp` calls: a delay for −τ·s, and diffusion for −√s."""
         return self._like(self._model.exp())
@@ -98,7 +101,13 @@ class Continuous(NoStates, ExactResponse):
         return math.sqrt(energy(self._model.without_dead_time(), self._gain_grid()))
 
     def dcgain(self) -> float:
-        """The limit of the gain as s → 0, which is infinite with an integrator of any order."""
+        """The limit of the gain as s → 0, which is infinite with an integrator of any order.
+
+        Examples
+        --------
+        >>> fo.fotf("3/(s^0.5 + 2)").dcgain()
+        1.5
+        """
         return float(asymptotes.dc_gain(self._model))
 
     def poles(self) -> Complex:
@@ -106,11 +115,22 @@ class Continuous(NoStates, ExactResponse):
 
         A factor 1/s^α counts as ⌈α⌉ poles at 0, and 1/(s + a)^α as ⌈α⌉ at −a. A delay or an
         implicit factor inside a loop raises ValueError: use `is_stable`, or `to_ss().poles()`.
+
+        Examples
+        --------
+        >>> fo.fotf("1/(s^0.5 - 2)").poles().round(6)
+        array([4.+0.j])
         """
         return principal_roots(self._model.den, self._model.num, "poles")
 
     def zeros(self) -> Complex:
-        """The zeros on the principal sheet in rad/s, by the conventions of `poles`."""
+        """The zeros on the principal sheet in rad/s, by the conventions of `poles`.
+
+        Examples
+        --------
+        >>> fo.fotf("(s + 3)/(s^1.5 + 1)").zeros()
+        array([-3.+0.j])
+        """
         return principal_roots(self._model.num, self._model.den, "zeros")
 
     def minreal(self, tol: float | None = None) -> Any:
@@ -118,6 +138,11 @@ class Continuous(NoStates, ExactResponse):
 
         They are looked for if the system is explicit, its orders have at most two decimals, and
         it has no delay but a dead time. Roots count as equal within the relative distance `tol`.
+
+        Examples
+        --------
+        >>> print(fo.fotf("(s + 1)^2/(s + 1)^3").minreal())
+        1/(s + 1)
         """
         tol = SAME_ROOT if tol is None else positive(tol, "tol")
         return self._like(without_common_factors(self._model, tol))
@@ -133,6 +158,11 @@ class Continuous(NoStates, ExactResponse):
         ValueError
             If several delayed terms have the denominator's highest order, and together outweigh
             the undelayed one. A small change of one delay can make such a system unstable.
+
+        Examples
+        --------
+        >>> [fo.fotf(f"1/(s^{order} + 1)").is_stable() for order in (1.9, 2.1)]
+        [True, False]
         """
         return is_stable(self._model)
 
@@ -150,6 +180,11 @@ class Continuous(NoStates, ExactResponse):
         Returns
         -------
         control.TimeResponseData
+
+        Examples
+        --------
+        >>> fo.fotf("1/(s^0.5 + 1)").step_response([1, 10]).outputs.round(3).tolist()
+        [0.572, 0.829]
         """
         return self._transient(responses.step, spelled_out(options, timepts=timepts))
 
@@ -158,6 +193,11 @@ class Continuous(NoStates, ExactResponse):
 
         It starts at infinity if the relative order is below 1. An impulse that passes straight
         through is left out, with a warning.
+
+        Examples
+        --------
+        >>> fo.fotf("1/s^0.5").impulse_response([1, 4]).outputs.round(3).tolist()
+        [0.564, 0.282]
         """
         return self._transient(responses.impulse, spelled_out(options, timepts=timepts))
 
@@ -183,6 +223,12 @@ class Continuous(NoStates, ExactResponse):
         Returns
         -------
         control.TimeResponseData
+
+        Examples
+        --------
+        >>> t = np.linspace(0, 1, 11)
+        >>> print(fo.fotf("1/s^0.5").forced_response(t, t).outputs[-1].round(3))
+        0.752
         """
         options = spelled_out(options, timepts=timepts, inputs=inputs)
         if (timepts := options.pop("timepts", None)) is None:
@@ -214,6 +260,11 @@ class Continuous(NoStates, ExactResponse):
         -------
         dict
             With the keys of `control.step_info`. They hold NaN or inf if there is no final value.
+
+        Examples
+        --------
+        >>> round(fo.fotf("1/(s^1.5 + 1)").step_info()["Overshoot"], 1)
+        30.0
         """
         threshold, limits = step_info.checked_limits(SettlingTimeThreshold, RiseTimeLimits)
         options = spelled_out(options, timepts=timepts)
@@ -265,6 +316,11 @@ class Continuous(NoStates, ExactResponse):
         control.StateSpace
             It has been tried in python-control, and any fault is an `ApproximationWarning`.
 
+        References
+        ----------
+        Gustavsen and Semlyen, "Rational approximation of frequency domain responses by vector
+        fitting", IEEE Transactions on Power Delivery, 14(3), 1999.
+
         Examples
         --------
         >>> G = fo.fotf("1/(s^0.5 + 1)")
@@ -290,6 +346,11 @@ class Continuous(NoStates, ExactResponse):
         ValueError
             If no rule is given, and python-control cannot work with polynomials for this system.
             A rule's model is returned with an `ApproximationWarning`.
+
+        Examples
+        --------
+        >>> print(round(fo.fotf("2/(s^1.5 + 1)").to_tf().dcgain(), 6))
+        2.0
         """
         return self._converted(conversion.to_tf, approximation, pade_order, names)
 
@@ -331,6 +392,11 @@ class Continuous(NoStates, ExactResponse):
         -------
         SampledSystem
             A delay becomes whole samples, and one more state for any fraction of a sample.
+
+        Examples
+        --------
+        >>> fo.fotf("exp(-0.3s)/(s + 1)").sample(0.1, "zoh").nstates
+        4
         """
         dt = positive(c2d_options.pop("Ts", dt), "dt")
         if c2d_options.pop("alpha", None) is not None:
@@ -346,7 +412,13 @@ class Continuous(NoStates, ExactResponse):
     def reduce(
         self, order: int, band: Any = None, approximation: Approximation | None = None
     ) -> ct.StateSpace:
-        """A state space with at most `order` states, as in `SampledSystem.reduce`."""
+        """A state space with at most `order` states, as in `SampledSystem.reduce`.
+
+        Examples
+        --------
+        >>> fo.fotf("1/(s^0.5 + 1)").reduce(4, band=(0.1, 10)).nstates
+        4
+        """
         full = discretisation.state_space(self._model, self._approximation(approximation))
         edges = self._grid().view if band is None else frequency_band(band)
         return reduction.reduced(full, 0.0, order, edges).to_ss(0)

@@ -7,7 +7,7 @@ classes here make that reading right, or refuse. Nothing in python-control is ch
 import inspect
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import control as ct
 import numpy as np
@@ -20,6 +20,11 @@ from fotf_ext.systems.frequency.nyquist import Nyquist, encirclements
 NYQUIST_OPTIONS = {"omega_limits", "omega_num", "return_contour", "warn_encirclements"}
 NYQUIST_OPTIONS |= {"warn_nyquist", "encirclement_threshold"}
 NYQUIST_OPTIONS |= {"indent_direction", "indent_points", "indent_radius"}
+
+# Attributes of a StateSpace or a TransferFunction that some of our systems do not have.
+_REMEDIES = dict.fromkeys([*"ABCD", "append", "lft"], "use sys.to_ss()")
+_REMEDIES |= dict.fromkeys(["num", "den", "num_list", "den_list"], "use sys.to_tf()")
+_REMEDIES["sample"] = "it is sampled already, so sample the continuous system"
 
 
 def _asked_by(*names: str) -> dict[str, Any] | None:
@@ -46,6 +51,13 @@ class ControlHooks(Algebra):
     _plot_samples: Callable[..., tuple[Real, Complex]]
     _margin_samples: Callable[..., tuple[Real, Complex]]
 
+    if not TYPE_CHECKING:  # a type checker would accept every attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _REMEDIES:
+                raise AttributeError(f"{type(self).__name__} has no {name}; {_REMEDIES[name]}")
+            return object.__getattribute__(self, name)
+
     def _answer_nyquist(self, x: Any) -> Complex | None:
         """The values for `control.nyquist_response`, if that is what asks for them at `x`.
 
@@ -57,8 +69,13 @@ class ControlHooks(Algebra):
         if not {"sys", "contour", "omega_range_given", "indent_direction"} <= request.keys():
             raise ValueError(f"python-control {ct.__version__} needs sys.nyquist_response() here")
         contour, range_given = request["contour"], request["omega_range_given"]
-        if request["sys"] is not self or not np.array_equal(x, contour):
+        if not isinstance(request["sys"], ControlHooks):
             return None
+        if request["sys"] is not self or not np.array_equal(x, contour):
+            raise ValueError(
+                "this subclass does not pass on python-control's points as they are, so the count "
+                "of encirclements could be wrong; use sys.nyquist_response()"
+            )
         nyquist = self._nyquist(request["indent_direction"])
         if not range_given:
             s = nyquist.resampled(len(contour))

@@ -151,6 +151,11 @@ class SampledSystem(ExactResponse, Simulated):
 
         Its matrices and time responses are accurate. But `control.margin`, and any product with a
         `TransferFunction`, turn it into polynomials, which are not.
+
+        Examples
+        --------
+        >>> fo.fotf("2 + 1/s^0.8").sample(0.01).to_ss().dt
+        0.01
         """
         return self._named_alike(self._model.matrices.to_ss(self.dt), names)
 
@@ -161,6 +166,11 @@ class SampledSystem(ExactResponse, Simulated):
         ------
         ValueError
             If their rounding moves the response by 0.01 %, as with most fractional controllers.
+
+        Examples
+        --------
+        >>> fo.fotf("1/s").sample(0.1).to_tf().den[0][0].tolist()
+        [1.0, -1.0]
         """
         num, den = Factored.of(self._model.matrices, 1.0).polynomials(1.0)
         omega, values = self._plot_samples()
@@ -188,6 +198,11 @@ class SampledSystem(ExactResponse, Simulated):
         -------
         SampledSystem
             Check it with `approximation_error`, and the loop with `control.margin`.
+
+        Examples
+        --------
+        >>> fo.fotf("2 + 1/s^1.2").sample(0.01).reduce(5, band=(0.1, 10)).nstates
+        5
         """
         edges = None if band is None else frequency_band(band, self.dt)
         small = reduction.reduced(self._model.matrices, self.dt, order, edges)

@@ -58,6 +58,11 @@ class FOTF(Continuous):
         Each term's c, α and τ, by rising delay and then falling order. A power of s or a delay
         that both sides share is cancelled, so no order is negative.
 
+    References
+    ----------
+    Monje, Chen, Vinagre, Xue and Feliu-Batlle, Fractional-order Systems and Controls: Fundamentals
+    and Applications, Springer, 2010.
+
     Examples
     --------
     >>> print(fo.FOTF([1], [0], [0.8, 0.5, 1], [2.2, 0.9, 0]).feedback())

@@ -1,6 +1,6 @@
 """Compares python-control's answers on to_tf() and to_ss() with the exact system's.
 
-Usage: conversions.py [count] [first seed]
+Usage: conversions.py [count] [first seed] [1 for implicit systems]
 """
 
 import sys
@@ -9,14 +9,14 @@ from collections import Counter
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
-from random_systems import converted, random_system, wrong_answers
+from random_systems import converted, delay_of, random_system, wrong_answers
 
 
-def main(count=300, first=4000):
+def main(count=300, first=82000, implicit=0):
     tally, seconds = Counter(), Counter()
     for seed in range(first, first + count):
-        system, scale = random_system(seed)
-        kind = "with a delay" if system.num_delays.any() else "without a delay"
+        system, scale = random_system(seed, implicit)
+        kind = "with a delay" if delay_of(system) else "without a delay"
         for method in ("to_tf", "to_ss"):
             start = time.process_time()
             model, warned = converted(system, method)

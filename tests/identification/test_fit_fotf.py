@@ -190,7 +190,7 @@ NOISE = np.random.default_rng(0).normal(size=300)
         ({"form": "1/(s + exp(-s))"}, "one delay only"),
         ({"form": "1/(s + 1)^9"}, "1 to 8 terms"),
         ({"fixed": "poles"}, "fixed may hold"),
-        ({"fixed": 0.5}, r"orders of the form \(0, 1\)"),
+        ({"fixed": 0.5}, r"single orders \(0, 1\)"),
         ({"hold": "foh"}, "hold must be"),
     ],
 )

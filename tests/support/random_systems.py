@@ -10,7 +10,7 @@ import fotf_ext as fo
 s = fo.fotf("s")
 
 
-def random_system(seed):
+def random_system(seed, implicit=False):
     """A plant, an open loop or a closed loop, and the frequency in rad/s around which it acts."""
     rng = np.random.default_rng(seed)
     scale = 10 ** rng.uniform(-4, 6)
@@ -22,7 +22,16 @@ def random_system(seed):
     def size(decades=1):
         return 10 ** rng.uniform(-decades, decades)
 
-    plant = [
+    implicit_plants = [
+        lambda: (x + 1) ** -order(0.2, 2.8),
+        lambda: ((1 + x * size()) / (1 + x * size())) ** order(0.2, 1.6) / (x + 1),
+        lambda: (x ** order(0.5, 1.4) + 1) ** -order(0.4, 1.8),
+        lambda: np.exp(-(x ** order(0.3, 0.7))) / (x * size() + 1),
+        lambda: np.exp(-np.sqrt(x + size())),
+        lambda: np.tanh(np.sqrt(x)) / np.sqrt(x) / (x * size() + 1),
+        lambda: 1 / (x * np.sqrt(x * size() + 1)),
+    ]
+    plants = [
         lambda: 1 / (x ** order(0.2, 1.9) + 1),
         lambda: 1 / (size() * x ** order(1.1, 2.4) + size(0.5) * x ** order(0.3, 1) + 1),
         lambda: 1 / ((x ** order(0.4, 1.7) + 1) * ((x / size(1.5)) ** order(0.4, 1.7) + 1)),
@@ -32,7 +41,8 @@ def random_system(seed):
         ),
         lambda: 1 / ((x**2 + size() / 10 * x + 1) * ((x * size()) ** order(0.3, 1) + 1)),
         lambda: 1 / (sum(size(0.5) * x ** order(k - 0.7, k) for k in (1, 2, 3)) + 1),
-    ][rng.integers(7)]() * size(0.7)
+    ]
+    plant = (implicit_plants if implicit else plants)[rng.integers(7)]() * size(0.7)
     kind = rng.integers(4)
     if rng.random() < 0.2:
         plant *= fo.delay(size(0.7) / 5 / scale)
@@ -44,6 +54,11 @@ def random_system(seed):
         controller += size(0.5) / 5 * derivative / (1 + derivative / 100)
     loop = controller * plant
     return (loop if kind == 2 else loop.feedback()), scale
+
+
+def delay_of(system):
+    """The sum of the longest delay of each side, in seconds."""
+    return system._model.num.delays.max() + system._model.den.delays.max()
 
 
 def converted(system, method):
@@ -58,7 +73,7 @@ def converted(system, method):
 
 def wrong_answers(system, scale, model):
     """The python-control calls on `model` that differ from the exact system without raising."""
-    delay = system.num_delays.max() + system.den_delays.max()
+    delay = delay_of(system)
     top = min(100 * scale, 4 / delay) if delay else 100 * scale  # Pade's approximant holds so far
     omega = np.geomspace(scale / 100, top, 60)
     exact, closed = system(1j * omega), system.feedback()

@@ -138,6 +138,22 @@ def test_a_controller_with_implicit_terms(rule):
     assert (2 * controller)._repr_latex_() is None
 
 
+def test_a_controller_that_no_rule_covers_is_fitted():
+    def terms(x):
+        return [2 * (1 + x**-0.7) ** 0.8, np.exp(-np.sqrt(x)) / x]
+
+    controller, x = sample_controller(terms(s), 0.001, fo.Oustaloup()), 1j * OMEGA
+    assert_allclose(controller(np.exp(0.001 * x)), sum(terms(x)), rtol=0.01)
+    assert_allclose(sampled_response(terms(s), x, 0.001, fo.Oustaloup()), sum(terms(x)), 1e-4)
+    assert (controller.poles() == 1).sum() == 1
+
+
+def test_text_keeps_a_shared_factor_outside_its_sum():
+    assert str(2 / (0.3 * s + 1) / np.sqrt(s + 1)) == "2/((0.3 s + 1) (s + 1)^0.5)"
+    assert str((s + 2) * np.e ** -np.sqrt(s) / s) == "(s + 2) exp(-s^0.5)/s"
+    assert str(1 - np.exp(-np.sqrt(s))) == "1 - exp(-s^0.5)"
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
@@ -148,7 +164,7 @@ def test_a_controller_with_implicit_terms(rule):
         (lambda: np.exp(s), "not causal"),
         (lambda: np.exp(np.sqrt(s)).step_response(1), "check the sign"),
         (lambda: ((s + 1) ** 1.5).step_response(1), "improper"),
-        (lambda: sample_controller([np.exp(-np.sqrt(s))], 0.1, fo.Oustaloup()), "no diffusion"),
+        (lambda: (-2) ** s, "base of a power"),
     ],
 )
 def test_refusals(call, words):

@@ -89,7 +89,9 @@ def test_the_table(kind, call, result, plainly):
         return
     for module in [extended, ct] if works_plainly and "plot" not in call else [extended]:
         found = run(call, kind, system, module)
-        if isinstance(found, ct.ControlPlot):
+        if "sisotool" in call:
+            assert len(plt.gcf().axes) == 4
+        elif isinstance(found, ct.ControlPlot):
             assert found.lines.size  # the curves are checked below
         else:
             # python-control finds the frequency of the stability margin to four digits.
@@ -175,6 +177,31 @@ def test_a_diagram_with_a_saturation(scale):
     assert_allclose(simulated(0.5), 0.5 * plant.step_response(times).outputs, 0, 2e-3)
 
 
+def test_every_response_of_a_stiff_diagram_is_quick_and_has_python_controls_shape():
+    block = ct.ss(np.diag([-1, -1e7]), np.diag([1, 1e7]), [[1, 1], [1, 0]], 0)
+    limit = ct.nlsys(None, lambda t, x, v, _: np.clip(v, -0.5, 0.5), inputs=2, outputs=2)
+    choices = [{}, {"input": 1}, {"input": 0, "output": 1, "squeeze": False}, {"X0": [1, 0]}]
+    for options in choices:
+        found = extended.step_response([block * limit], 2, T_num=9, **options)[0]
+        assert_allclose(
+            found.outputs, ct.step_response(block * 0.5, 2, T_num=9, **options).outputs, 0, 1e-5
+        )
+    found = extended.initial_response(block * limit, TIMES, [1, 0])
+    assert_allclose(found.outputs, [np.exp(-TIMES)] * 2, atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_missing_attribute_names_the_remedy(kind):
+    system = KINDS[kind](plain(kind))
+    with pytest.raises(AttributeError, match=r"to_ss\(\)"):
+        _ = system.A
+    assert not hasattr(system, "anything_else")
+
+
+def test_a_gain_margin_at_zero_frequency_is_placed_there():
+    assert extended.margin(fo.fotf("-0.5/(s^0.2 + 1)"))[::2] == (pytest.approx(2), 0)
+
+
 def test_minreal_cancels_fractional_factors():
     plant, controller = fo.fotf("1/(14994s^1.31 + 6009.5s^0.97 + 1.69)"), fo.fotf("50 + 0.1/s^0.9")
     assert str(extended.minreal(plant / (1 + plant * controller))) == str(
@@ -242,3 +269,14 @@ def test_a_subclass_that_passes_calls_on_has_the_same_nyquist_count():
 
     assert ct.nyquist_response(Traced([9], [0], [1, 3, 3, 1], [3, 2, 1, 0])).count == 2
     assert ct.nyquist_response(Traced([9], [0], [1, 2, 1], [3.2, 2.2, 1.2])).count == 2
+
+
+def test_a_subclass_that_changes_the_points_is_refused_and_not_miscounted():
+    class OneByOne(fo.FOTF):
+        def __call__(self, x, *args, **kwargs):
+            return np.array([fo.FOTF.__call__(self, point) for point in x])
+
+    loop = OneByOne([9], [0], [1, 2, 1], [3.2, 2.2, 1.2])
+    with pytest.raises(ValueError, match=r"sys\.nyquist_response\(\)"):
+        ct.nyquist_response(loop)
+    assert extended.nyquist_response(loop).count == 2

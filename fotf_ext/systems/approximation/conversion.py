@@ -189,10 +189,10 @@ def _fits(
 
 def _note_on_band(fit: RationalFit, band: tuple[float, float]) -> str:
     below, above = fit.distance_from_ends(np.array(band))
-    narrow = band[0] > fit.corners[0] / 90 or band[1] < fit.corners[1] * 90
+    narrow = band[0] > fit.corners[0] / 300 or band[1] < fit.corners[1] * 300
     return (
-        "the system's gain changes over more decades than a model can follow: this one holds "
-        f"only from {band[0]:.2g} to {band[1]:.2g} rad/s"
+        f"this model holds only from {band[0]:.2g} to {band[1]:.2g} rad/s, as python-control "
+        "cannot work with a wider one; outside that band, use the exact system"
     ) * bool(narrow or max(below[0], above[1]) > NOTICEABLE)
 
 

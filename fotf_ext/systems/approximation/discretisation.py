@@ -18,9 +18,7 @@ from fotf_ext.systems.approximation.realisation import (
     split_delay,
 )
 from fotf_ext.systems.approximation.rules import Approximation
-from fotf_ext.systems.frequency.asymptotes import (
-    at_origin,
-)
+from fotf_ext.systems.frequency.asymptotes import at_origin
 from fotf_ext.systems.rational import blocks, statespace
 from fotf_ext.systems.rational.statespace import Matrices
 from fotf_ext.systems.rational.zpk import Factored

@@ -43,7 +43,7 @@ def reduced(system: Matrices, dt: float, order: int, band: tuple[float, float] |
         )
     best = min(problem.candidates(order), key=problem.misfit, default=None)
     if best is None or np.isinf(problem.misfit(best)):
-        raise ValueError(f"no faithful model of order {order} was found; ask for a higher order")
+        raise ValueError(f"no model of order {order} follows the system; ask for a higher order")
     return best.cascade(float(dt > 0))
 
 

@@ -104,6 +104,11 @@ class Expected:
             return True
         final = self.response(np.zeros(1, complex))[0].real
         size = max(abs(final), 0.01 * abs(self.response(1j * self._omega)).max())
+        # The conversion can spoil the slowest poles alone, which show only late in a step.
+        s = 1j * log_grid(min(abs(self.poles).min(), self.corners[0]) / 10, self.corners[0], 3)
+        right = self.response(s)
+        if not (abs(model(s) - right) <= SIMULATION * np.maximum(size, abs(right))).all():
+            return False
         # python-control's own choice of times runs until the slowest pole has died out. Its
         # rounding error varies erratically with the time step, so several are tried.
         ends = -np.array([15, 40, 100]) / self.poles.real.max()

@@ -120,13 +120,17 @@ def _gangof4_plot(original: Function, P: Any, C: Any, omega: Any = None, **optio
 
 @extends(ct.margin)
 def _margin(original: Function, sys: Any) -> Any:
-    """python-control would hide the reason for a refusal."""
-    return original(*sys)
+    gain, phase, _, at_180, at_unity, _ = _stability_margins(ct.stability_margins, sys)
+    return gain, phase, at_180, at_unity
 
 
 @extends(ct.stability_margins)
 def _stability_margins(original: Function, sysdata: Any, *args: Any, **kwargs: Any) -> Any:
-    return original(tuple(sysdata), *args, **kwargs)
+    """python-control would hide the reason for a refusal, and place ω = 0 only roughly."""
+    *_, omega = samples = tuple(sysdata)
+    found = list(original(samples, *args, **kwargs))
+    found[3] = np.where(found[3] < -omega[0], 0.0, found[3])[()]
+    return tuple(found)
 
 
 @extends(ct.phase_crossover_frequencies)

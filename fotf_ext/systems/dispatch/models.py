@@ -23,7 +23,7 @@ def _with_states(system: Any) -> Any:
         return system
     if isinstance(system, Continuous):
         warn_of_approximation(
-            "a fractional system has no finite state, so an approximation is connected in its "
+            "a fractional system has no finite state, so an approximation is used in its "
             "place; write ct.ss(sys) to ask for that"
         )
     return system.to_ss(name=system.name)
@@ -49,6 +49,11 @@ def _joined(original: Function, *systems: Any, **names: Any) -> Any:
 def _interconnect(original: Function, syslist: Any, *args: Any, **kwargs: Any) -> Any:
     blocks = [_with_states(x) if isinstance(x, Continuous) else x for x in syslist]
     return original(blocks, *args, **kwargs)
+
+
+@extends(ct.nlsys, ct.sisotool, ct.rootlocus_pid_designer)
+def _on_states(original: Function, *args: Any, **kwargs: Any) -> Any:
+    return original(*map(_with_states, args), **{k: _with_states(x) for k, x in kwargs.items()})
 
 
 @extends(ct.ss, ct.tf2ss, ct.tf2io)
@@ -91,9 +96,8 @@ def _sample_again(original: Function, *args: Any, **kwargs: Any) -> Any:
     *(ct.augw, ct.canonical_form, ct.combine_tf, ct.connect, ct.create_estimator_iosystem),
     *(ct.dlqe, ct.dlqr, ct.get_input_ff_index, ct.get_output_fb_index, ct.gram, ct.h2syn),
     *(ct.hankel_singular_values, ct.hinfsyn, ct.ispassive, ct.lqe, ct.lqr, ct.mixsyn),
-    *(ct.modal_form, ct.model_reduction, ct.observable_form, ct.reachable_form, ct.sisotool),
-    *(ct.rootlocus_pid_designer, ct.similarity_transform, ct.solve_passivity_LMI, ct.split_tf),
-    ct.ss2io,
+    *(ct.modal_form, ct.model_reduction, ct.observable_form, ct.reachable_form, ct.ss2io),
+    *(ct.similarity_transform, ct.solve_passivity_LMI, ct.split_tf),
 )
 def _needs_matrices(original: Function, *args: Any, **kwargs: Any) -> Any:
     raise ValueError(

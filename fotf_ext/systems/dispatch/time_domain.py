@@ -25,7 +25,7 @@ def _is_stiff_diagram(system: Any) -> bool:
 
 
 def _ours_or_stiff(value: Any) -> bool:
-    return is_ours(value) or _is_stiff_diagram(value)
+    return is_ours(value) or any(map(_is_stiff_diagram, as_list(value)))
 
 
 def _call(original: Function, args: Any, kwargs: Any) -> tuple[Any, dict[str, Any]]:
@@ -36,15 +36,12 @@ def _call(original: Function, args: Any, kwargs: Any) -> tuple[Any, dict[str, An
 @extends(ct.step_response, ct.impulse_response, when=_ours_or_stiff)
 def _transient(original: Function, *args: Any, **kwargs: Any) -> Any:
     systems, options = _call(original, args, kwargs)
-    if _is_stiff_diagram(systems):
-        is_step = original is ct.step_response and systems.ninputs == 1
-        if is_step and np.ndim(options.get("timepts", 0)) and len(options) == 1:
-            return _simulated(systems, options | {"inputs": 1.0})
-        return original(*args, **kwargs)
 
     def response(system: Any) -> Any:
         if is_ours(system):
             return getattr(system, original.__name__)(**options)
+        if _is_stiff_diagram(system) and original is ct.step_response:
+            return _of_diagram(original, system, options)
         return original(system, **options)
 
     if len(as_list(systems)) > 1 and "timepts" not in options:
@@ -81,16 +78,45 @@ def _simulated(diagram: Any, options: dict[str, Any]) -> Any:
     return ct.input_output_response(diagram, **options, solve_ivp_kwargs=solver)
 
 
-@extends(ct.initial_response)
+def _of_diagram(original: Function, diagram: Any, options: dict[str, Any]) -> Any:
+    """A step or initial response, for which python-control takes no solver.
+
+    The linearised diagram supplies the times, the shape and the labels.
+    """
+    linear = ct.linearize(diagram, 0, 0, name=diagram.name, copy_names=True)
+    with np.errstate(all="ignore"):
+        result = original(linear, **options)
+    shared = {key: options[key] for key in ("initial_state", "params") if key in options}
+    inputs = [np.zeros(diagram.ninputs)]
+    if original is ct.step_response:
+        inputs = list(
+            np.eye(diagram.ninputs)[np.ravel(options.get("input_indices", range(diagram.ninputs)))]
+        )
+    levels = (np.outer(level, np.ones(len(result.t))) for level in inputs)
+    runs = [_simulated(diagram, shared | {"timepts": result.t, "inputs": u}) for u in levels]
+    rows = options.get("output_indices", slice(None))
+    result.y = np.stack([run.y for run in runs], axis=1)[rows].reshape(result.y.shape)
+    result.x = np.stack([run.x for run in runs], axis=1).reshape(result.x.shape)
+    return result
+
+
+@extends(ct.initial_response, when=_ours_or_stiff)
 def _initial(original: Function, *args: Any, **kwargs: Any) -> Any:
     systems, options = _call(original, args, kwargs)
-    if any(isinstance(system, Continuous) for system in as_list(systems)):
-        raise ValueError(
-            "a fractional system remembers its whole past, so no initial state describes it; "
-            "simulate the past input too with forced_response, or use ct.ss(sys)"
-        )
-    first = next(filter(is_ours, as_list(systems)))
-    return original(systems, first._times(options.pop("timepts", None)), **options)
+
+    def response(system: Any) -> Any:
+        if isinstance(system, Continuous):
+            raise ValueError(
+                "a fractional system remembers its whole past, so no initial state describes it; "
+                "simulate the past input too with forced_response, or use ct.ss(sys)"
+            )
+        if is_ours(system):
+            return original(system, **options | {"timepts": system._times(options.get("timepts"))})
+        if _is_stiff_diagram(system):
+            return _of_diagram(original, system, options)
+        return original(system, **options)
+
+    return like(systems, [response(x) for x in as_list(systems)], ct.TimeResponseList)
 
 
 @extends(ct.step_info)

@@ -36,13 +36,19 @@ def sample_loop(grid: AdaptiveGrid) -> tuple[Real, Complex]:
         may_invert = around(~(gap > grid.ripple + 0.2), (smooth.imag > 0) & (gap < np.pi / 2))
         leftward = ~(gap > grid.ripple + np.pi / 2)
         near = may_invert | grid.close_to(1) | (abs(1 + smooth) < 0.95)
+    # The phase of a hold, (1 − e^(−s))/s, turns for ever, but meets −180° only at zero gain.
+    turning = np.isinf(grid.ripple) & bool(grid.lags[1])
+    late = grid.seeds[np.argmax(turning)] + grid.turns(FAINT_TURNS)
+    lowest = turning * min(np.interp(late, grid.seeds, nearness), 0.5)
 
     def wanted(values: Complex) -> Real:
         sizes = abs(values[phase_crossings(values)])
         sizes = sizes[sizes < 1] if rolls_off else np.minimum(sizes, 1 / sizes)
         # Where the phase stays clear of −180°, only unit gain and the distance from −1 count.
         telling = nearness >= np.where(leftward, max(1 - abs(1 + values).min(), 0.01), 1)
-        return (nearness >= min(1.0, sizes.max(initial=0))) & (may_invert | telling)
+        nearest = min(1.0, sizes.max(initial=0))
+        level = np.where(nearest < 1e-6 * lowest, lowest, nearest)
+        return (nearness >= level) & (may_invert | telling)
 
     # python-control searches every dip of |1 + L|, so each turn of a faint ripple costs time.
     return grid.focused(near, FAINT_TURNS).sample_until(wanted)

@@ -72,7 +72,7 @@ class Nyquist:
         if (log_steps(1 + values) > 2).any() or (abs(1 + values) < 1e-12).any():
             warn(
                 "the Nyquist curve passes through -1: the closed loop has a pole on the "
-                "stability boundary, and the count of encirclements means nothing"
+                "stability boundary, and the count of encirclements has no meaning"
             )
         return cls(function, contour(omega), values, int(encirclements(values, excess)))
 

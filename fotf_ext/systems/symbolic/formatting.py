@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fotf_ext.systems.symbolic.factors import Base, Diffusion
+from fotf_ext.systems.symbolic.factors import Base, Diffusion, Product, diffuses
 from fotf_ext.systems.symbolic.ratio import Ratio
 from fotf_ext.systems.symbolic.terms import Terms
 
@@ -30,9 +30,18 @@ _TEXT = _Style(_number, "%s^%s", "(%s)", "exp(%s)")
 _LATEX = _Style(_latex_number, "%s^{%s}", r"\left(%s\right)", "e^{%s}")
 
 
+def _shared(terms: Terms) -> Product:
+    """The implicit factors of a sum whose terms all have the same ones."""
+    return terms.products[0] if len(terms) > 1 and len(set(terms.products)) == 1 else ()
+
+
 def _sum(terms: Terms, style: _Style) -> str:
+    if shared := _shared(terms):
+        rest = style.bracket % _sum(terms.over(shared), style)
+        return " ".join([rest, *(_factor(factor, power, style) for factor, power in shared)])
     text = ""
-    for coefficient, order, delay, product in terms.rows():
+    rows = sorted(terms.rows(), key=lambda row: (row[2], diffuses(row[3])))
+    for coefficient, order, delay, product in rows:
         factors = []
         if abs(coefficient) != 1 or not (order or delay or product):
             factors.append(style.number(abs(coefficient)))
@@ -58,7 +67,7 @@ def as_text(ratio: Ratio) -> str:
     num, den = _sum(ratio.num, _TEXT), _sum(ratio.den, _TEXT)
     if den == "1":
         return num
-    num = f"({num})" if len(ratio.num) > 1 else num
+    num = f"({num})" if len(ratio.num) > 1 and not _shared(ratio.num) else num
     one_factor = " " not in den or re.fullmatch(r"\([^()]*\)\^\S+", den)
     return f"{num}/{den}" if one_factor else f"{num}/({den})"
 

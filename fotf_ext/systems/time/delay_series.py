@@ -25,6 +25,10 @@ FAINTEST = 1e-10
 SILENT = 100.0  # a term damped by e to this power leaves no trace
 
 
+class EndlessError(ValueError):
+    """The response rings or creeps for longer than can be followed."""
+
+
 def quotient(num: Terms, den: Terms, log_s: Complex, power: float = 0) -> tuple[Complex, Real]:
     """num/(den·s^power) at exp(log_s), and a bound on its rounding error."""
     above, up, error_above = scaled_sum(num, log_s)
@@ -75,7 +79,7 @@ class DelaySeries:
         cost = np.where(radians < MAX_RADIANS, radians / 6 + rounds ** len(self.delayed), np.inf)
         best = int(np.argmin(cost))
         if np.isinf(cost[best]):
-            raise ValueError(_TOO_MANY)
+            raise EndlessError(_TOO_MANY)
         if rounds[best] > LONG_SERIES and self.until < math.inf:
             self.fade = FADE_WIDTH / longest
         return math.exp(gain.log_omega[best]), gain.ceilings[:, best]
@@ -92,7 +96,7 @@ class DelaySeries:
             if bound < FAINTEST or (self.fade and delay > self.until + 12 / self.fade):
                 continue
             if len(series) == MAX_SERIES_TERMS:
-                raise ValueError(_TOO_MANY)
+                raise EndlessError(_TOO_MANY)
             for part, later in enumerate(add_exponents(delay, self.loop_delays)):
                 later = next((d for d in waiting if math.isclose(d, later, rel_tol=1e-14)), later)
                 if later not in waiting:
@@ -136,6 +140,6 @@ class DelaySeries:
 
 
 _TOO_MANY = (
-    "the signal passes through the loop's delays too many times; ask for a shorter time, or "
-    "approximate them with to_ss() or sample()"
+    "the signal passes through the loop's delays too many times; give timepts that end sooner, "
+    "or approximate the delays with to_ss() or sample()"
 )

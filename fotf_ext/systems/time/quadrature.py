@@ -38,7 +38,7 @@ class PiecewisePolynomial:
             kept.append((left[fits], right[fits], values[:, fits]))
             if sum(part[2].size for part in kept) + 2 * values[:, ~fits].size > MAX_VALUES:
                 raise ValueError(
-                    "the frequency response is too intricate to integrate; ask for a shorter "
+                    "the frequency response has too many ripples to integrate; ask for a shorter "
                     "time, or approximate the delays with to_ss() or sample()"
                 )
             left, right = np.r_[left[~fits], middle[~fits]], np.r_[middle[~fits], right[~fits]]

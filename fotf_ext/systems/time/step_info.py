@@ -18,19 +18,17 @@ from fotf_ext.systems.frequency.asymptotes import (
 from fotf_ext.systems.frequency.grid import bisect, local_extremes, log_grid
 from fotf_ext.systems.frequency.stability import is_stable
 from fotf_ext.systems.symbolic.ratio import Ratio
+from fotf_ext.systems.time.delay_series import EndlessError
 from fotf_ext.systems.time.inverse_laplace import Inverse
 from fotf_ext.systems.time.responses import STEP, require_function
 
 MAX_POINTS = 100_000
 MAX_POINTS_TO_SHOW = 10_000  # a plot of more cycles than this follows would be a solid block
+MANY_JUMPS = 50
 LONGEST = 1e80
 UNSETTLED = dict.fromkeys(
     ["RiseTime", "SettlingTime", "SettlingMin", "SettlingMax", "Overshoot", "Undershoot"], math.nan
 ) | {"Peak": math.inf, "PeakTime": math.inf, "SteadyStateValue": math.nan}
-
-
-class EndlessError(ValueError):
-    """The response rings or creeps for longer than can be followed."""
 
 
 def checked_limits(threshold: Any, limits: Any) -> tuple[float, Real]:
@@ -59,10 +57,15 @@ def _time_scales(ratio: Ratio) -> tuple[float, float]:
 
 
 class _Trace:
-    """A settling step response, sampled so finely that straight lines follow it."""
+    """A settling step response, sampled so finely that straight lines follow it.
 
-    def __init__(self, ratio: Ratio, threshold: float, most: int = MAX_POINTS) -> None:
-        self.final = dc_gain(ratio)
+    `risen` is the share of the final value at which the rise ends.
+    """
+
+    def __init__(
+        self, ratio: Ratio, threshold: float, risen: float = 1.0, most: int = MAX_POINTS
+    ) -> None:
+        self.final, self.threshold, self.risen = dc_gain(ratio), threshold, risen
         shortest, longest = _time_scales(ratio)
         starts = np.unique(np.r_[0.0, ratio.num.delays])
         end = 30 * longest + 2 * starts[-1]
@@ -83,13 +86,23 @@ class _Trace:
         jumps = self.inverse.jumps(tolerance * self.size / 4)
         self.times = np.union1d(self.times, np.outer(jumps[jumps < end], [1 - 1e-11, 1]))
         self.values = self(self.times)
-        self._refine(tolerance, most)
+        self._refine(tolerance, most, roughly=bool(self.final) and len(jumps) > MANY_JUMPS)
 
     def __call__(self, times: Real) -> Real:
         rank = np.argsort(times)
         return self.inverse(times[rank])[np.argsort(rank)]
 
-    def _refine(self, tolerance: float, most: int) -> None:
+    def _room(self) -> Real:
+        """How far each step between samples is from deciding an extreme or the settling time."""
+        values, index = self.values, np.arange(len(self.values))
+        first = int(np.argmax(np.r_[values[:-1] / self.final >= self.risen, True]))
+        room = np.minimum(values - values[first:].min(), values[first:].max() - values)
+        to_band = self.threshold * self.size - abs(values - self.final)
+        room = np.where(index < self.last_outside(), room, np.minimum(room, to_band))
+        room[: first + 1] = 0.0
+        return np.minimum(room[:-1], room[1:])
+
+    def _refine(self, tolerance: float, most: int, roughly: bool) -> None:
         unsure = np.arange(len(self.times) - 1)
         while len(unsure):
             if len(self.times) + len(unsure) > most:
@@ -99,7 +112,10 @@ class _Trace:
             times = left + 0.45 * (right - left)
             values = self(times)
             line = 0.55 * self.values[unsure] + 0.45 * self.values[unsure + 1]
-            bent = abs(values - line) > tolerance * np.maximum(self.size, abs(values))
+            allowed = tolerance * np.maximum(self.size, abs(values))
+            if roughly:  # a neutral loop rings after each of its hundreds of jumps
+                allowed = np.maximum(allowed, self._room()[unsure] / 2)
+            bent = abs(values - line) > allowed
             beside = np.convolve(bent, [1, 1, 1])[1:-1] > 0
             self.times = np.insert(self.times, unsure + 1, times)
             self.values = np.insert(self.values, unsure + 1, values)
@@ -107,17 +123,18 @@ class _Trace:
             lefts = (unsure + np.arange(len(unsure)))[beside & wide]
             unsure = np.sort(np.r_[lefts, lefts + 1])
 
-    def sharpen(self, threshold: float) -> None:
+    def sharpen(self) -> None:
         """Add the exact extremes that decide the peak, the undershoot and the settling time."""
+        threshold = self.threshold
         late = np.flatnonzero(abs(self.values - self.final) > 0.8 * threshold * self.size)
         near_band = abs(abs(self.values - self.final) / self.size - threshold) < 0.2 * threshold
         for sign in (1, -1):
             signed = sign * self.values
             peaks = 1 + np.flatnonzero((np.diff(signed)[:-1] > 0) & (np.diff(signed)[1:] <= 0))
             chosen = peaks[np.argsort(signed[peaks])[-4:]]
-            chosen = np.union1d(
-                chosen, peaks[near_band[peaks] & (peaks <= late.max(initial=0))][-50:]
-            )
+            doubtful = near_band[peaks] & (peaks <= late.max(initial=0))
+            later = peaks[doubtful & (peaks > self.last_outside())]
+            chosen = np.union1d(chosen, later[np.argsort(signed[later])[-50:]])
             around = np.unique(chosen[:, None] + [-1, 0, 1]).astype(int)
             times = local_extremes(self, self.times[around], self.values[around], sign)
             where = np.searchsorted(self.times, times)
@@ -126,9 +143,9 @@ class _Trace:
             near_band = np.insert(near_band, where, False)
             late = late + len(times)
 
-    def last_outside(self, threshold: float) -> int:
+    def last_outside(self) -> int:
         """The index of the last sample outside the settling band, or −1."""
-        outside = abs(self.values - self.final) >= threshold * self.size
+        outside = abs(self.values - self.final) >= self.threshold * self.size
         return int(np.flatnonzero(outside).max(initial=-1))
 
     def crossing(self, index: int, level: float) -> float:
@@ -143,8 +160,8 @@ def exact(ratio: Ratio, threshold: float, limits: Real) -> dict[str, float]:
     """What `control.step_info` reports, without the error of a time grid."""
     if not settles(ratio):
         return dict(UNSETTLED)
-    trace = _Trace(ratio, threshold)
-    trace.sharpen(threshold)
+    trace = _Trace(ratio, threshold, limits[1])
+    trace.sharpen()
     final, values = trace.final, trace.values
     top = int(np.argmax(abs(values)))
     overshoots = abs(values[top]) > abs(final) * (1 + 1e-9) or values[top] == final
@@ -154,7 +171,7 @@ def exact(ratio: Ratio, threshold: float, limits: Real) -> dict[str, float]:
         "SteadyStateValue": final,
     }
     if final:
-        shares, last = values / final, trace.last_outside(threshold)
+        shares, last = values / final, trace.last_outside()
         reached = [np.flatnonzero((shares >= limit) & (shares != 0)) for limit in limits]
         start, end = (
             trace.crossing(found[0] - 1, (limit or 1e-12) * final) if len(found) else math.inf
@@ -199,10 +216,10 @@ def default_times(ratio: Ratio) -> Real:
             horizon = min(5 / growth, 200 * longest)
     else:
         try:
-            trace = _Trace(ratio, 0.02, MAX_POINTS_TO_SHOW)
+            trace = _Trace(ratio, 0.02, most=MAX_POINTS_TO_SHOW)
         except EndlessError:
             return np.linspace(0, lead + 100 * longest, 5001)
-        settled = trace.times[trace.last_outside(0.02) + 1]
+        settled = trace.times[trace.last_outside() + 1]
         turning = np.diff(np.diff(trace.values) > 0) & (trace.times[1:-1] < settled)
         turns = trace.times[1:-1][turning]
         # An algebraic tail can take for ever to settle, and would hide the start.
