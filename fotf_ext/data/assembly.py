@@ -10,12 +10,13 @@ from fotf_ext._support.checks import as_number, as_sample_time
 from fotf_ext.data.columns import choose_signals, digit_names, guess_time, listing, stems, time_rank
 from fotf_ext.data.conditioning import order
 from fotf_ext.data.conditioning.bad_values import rows_of_samples, without_error_codes
+from fotf_ext.data.conditioning.dropouts import without_dropouts
 from fotf_ext.data.conditioning.gaps import commanded_on_change, measured_on_change
 from fotf_ext.data.conditioning.grid import AGREEMENT, advances_evenly
 from fotf_ext.data.conditioning.quality import read_with_quality
 from fotf_ext.data.conditioning.resampling import share_rows
 from fotf_ext.data.conditioning.time_units import checked_time_unit, in_seconds
-from fotf_ext.data.conditioning.windows import Window, on_grid_within
+from fotf_ext.data.conditioning.windows import Kept, Window, on_grid_within
 from fotf_ext.data.table import Series, Table
 from fotf_ext.data.tags import choose_table
 from fotf_ext.data.values import Signal, as_window, require_enough
@@ -70,10 +71,13 @@ def assemble(tables: Iterable[Table], request: Request) -> Assembled:
         series = _with_stated_times(series, stated, dt or stated)
         dt = dt or stated
     series = timed or series
-    series = _reviewed(series if table.verbatim else _classified(series), request)
-    signals, grid, cut_off = on_grid_within(series, window, dt, notes, stamped=timed is not None)
+    series = _reviewed(series if table.verbatim else _classified(series, window, notes), request)
+    kept = on_grid_within(series, window, dt, notes, stamped=timed is not None)
+    signals, grid = kept.signals, kept.grid
 
-    start = start_after(dict(table.start), cut_off)
+    start = start_after(dict(table.start), kept.earlier.values)
+    if request.u0 is None and start.get("u0") is None:
+        start["u0"] = _earlier_level(kept, window[0] is not None, notes)
     given = {name: getattr(request, name) for name in ("u0", "y0", "at_rest")}
     start |= {name: value for name, value in given.items() if value is not None}
     names = {role: one.column.name for role, one in series.items() if one.column.name}
@@ -93,6 +97,29 @@ def start_after(start: dict[str, Any], input_cut_off: Signal) -> dict[str, Any]:
     if start.get("u0") is not None and np.all(input_cut_off == start["u0"]):
         return start | {"at_rest": None}
     return dict.fromkeys(start)
+
+
+def _earlier_level(kept: Kept, chosen: bool, notes: list[str]) -> float | None:
+    """`u0`, if the input steps to its first sample from one level in rows that were left out.
+
+    A level that is less sure gets a note. If the user has `chosen` the start, it gets one only
+    where the record would pass for a step from 0.
+    """
+    u, earlier = kept.signals["input"], kept.earlier
+    if not len(differing := np.flatnonzero(earlier.values != u[:1])):
+        return None
+    level, spread = float(earlier.values[differing[-1]]), np.ptp(u)
+    steps = abs(earlier.values[-1] - u[0]) > max(3 * np.abs(np.diff(u[:4])).max(), spread / 20)
+    pause = (kept.began - earlier.stamps[-1]) / (kept.grid.stamped_dt or kept.grid.dt)
+    is_recent = earlier.on_change or -1 < pause <= max(len(u) / 10, 2)
+    is_sure = steps and is_recent and np.ptp(earlier.values) <= abs(level - u[0]) / 20
+    if (level and not (spread or is_sure)) if chosen else (steps or not spread):
+        use = "That was taken as u0" if is_sure else f"Give u0={level:g} if the plant rested there"
+        notes.append(
+            f"{earlier.what} is {level:g} at {earlier.at(differing[-1])}, before the record "
+            f"starts with {u[0]:g}. {use}"
+        )
+    return level if is_sure else None
 
 
 def _note_contradiction(result: Assembled, dt: float, stamped_dt: float) -> None:
@@ -232,8 +259,8 @@ def _with_stated_times(series: dict[str, Series], stated: float, dt: float) -> d
     return result
 
 
-def _classified(series: dict[str, Series]) -> dict[str, Series]:
-    """The series without error codes, marked if they were logged on change."""
+def _classified(series: dict[str, Series], window: Window, notes: list[str]) -> dict[str, Series]:
+    """The series without false readings, marked if they were logged on change."""
     u, y = series["input"], series["output"]
     if share_rows(u, y) and u.usable().any() and np.isnan(y.values[u.usable()]).mean() > 0.75:
         # The signals take turns in the rows, so a blank cell is no missing value.
@@ -242,6 +269,7 @@ def _classified(series: dict[str, Series]) -> dict[str, Series]:
             for role, x in series.items()
         }
     result = {role: without_error_codes(one, role != "output") for role, one in series.items()}
+    result["output"] = without_dropouts(result["output"], result["input"], window, notes)
     for role in [role for role in series if role != "output"]:
         result[role] = replace(
             result[role], on_change=commanded_on_change(result[role], result["output"])

@@ -221,13 +221,19 @@ def guess_time(table: Table, signal: int, taken: Collection[int]) -> int | None:
     merits = {i: merit(i) for i in range(len(table.columns)) if i not in taken}
     merits = {i: m for i, m in merits.items() if m[2] and (m[0] or (m[2] > 1 and not own.dt))}
     found = [i for i in merits if merits[i] == max(merits.values())]
+    if len(found) > 1:
+        # Instruments that repeat the time before each channel.
+        repeated = len({keyword(split_unit(table.columns[i].name)[0]) for i in found}) == 1
+        paired = signal - 1 in found and len(set(np.diff(found))) == 1 and found[1] > found[0] + 1
+        if (repeated or paired) and found[0] < signal:
+            return max(i for i in found if i < signal)
+    # "Elapsed" may be how long each row took, so among rivals the values decide.
+    rivals = [i for i in merits if merits[i][:2] == merits[found[0]][:2] and merits[i][2] > 1]
+    still = [i for i in found if len(rivals) > 1 and not table.runs_one_way(i)]
+    if still and any(map(table.runs_one_way, rivals)):
+        return guess_time(table, signal, [*taken, *still])
     if len(found) < 2:
         return found[0] if found else None
-    # Instruments that repeat the time before each channel.
-    repeated = len({keyword(split_unit(table.columns[i].name)[0]) for i in found}) == 1
-    paired = signal - 1 in found and len(set(np.diff(found))) == 1 and found[1] > found[0] + 1
-    if (repeated or paired) and found[0] < signal:
-        return max(i for i in found if i < signal)
     if merits[found[0]][2] == 1:
         return None
     raise ValueError(

@@ -158,6 +158,7 @@ class Table:
     verbatim: bool = False  # this package wrote it, so every number in it is a sample
     placeholder_dt: float | None = None  # what the source states when it knows no sample time
     notes: list[str] = field(default_factory=list)  # what `load` had to leave out
+    _one_way: dict[int, bool] = field(default_factory=dict)
 
     def read(self, positions: Collection[int], as_text: Collection[int] = ()) -> dict[int, Series]:
         """The series at `positions` and at `as_text`."""
@@ -166,6 +167,15 @@ class Table:
             i: replace(series, column=self.columns[i], what=self.label(i))
             for i, series in zip(wanted, self.load(wanted, as_text), strict=True)
         }
+
+    def runs_one_way(self, position: int) -> bool:
+        """Whether a column is filled, and rises or falls as time does and durations do not."""
+        if position not in self._one_way:
+            series = self.read([position])[position]
+            signs = np.sign(np.diff(series.values[series.usable()]))
+            is_filled = len(signs) >= len(series) / 10
+            self._one_way[position] = is_filled and abs(signs.sum()) > np.abs(signs).sum() / 2
+        return self._one_way[position]
 
     def label(self, position: int) -> str:
         """A column, for a message."""

@@ -292,7 +292,7 @@ class TestWaveforms:
 
     def test_an_earlier_start(self, tmp_path):
         path = self.path(tmp_path, np.r_[7, 7, VALVE], wf_start_offset=-20.0)
-        assert_is_the_step_test(read_experiment(path, **TAGS))
+        assert_is_the_step_test(read_with_warning(path, "is 7 at sample 1", **TAGS))
 
     def test_a_slower_input_is_held(self, tmp_path):
         u = np.sin(np.arange(50.0))

@@ -16,6 +16,8 @@ _UNCHANGED = 0.02  # of a signal's range
 class BrokenRecordError(ValueError):
     """The log has a long gap or its clock restarts, so it holds several runs."""
 
+    gap: Signal | None = None  # the stamps on both sides of it
+
     @property
     def cause(self) -> str:
         """The message without its advice."""
@@ -134,7 +136,8 @@ def lost_samples(series: Series, position: Signal, dt: float, what: str) -> Sign
         blank = following == k + 1 or np.isnan(series.values[k + 1])
         cause = "" if blank else f" ({series.fault(k + 1)})"
         what = what if following == k + 1 else series.what
-        raise _gap(what, series.at(k), position[worst : worst + 2] * dt, len(position), cause)
+        span = position[worst : worst + 2] * dt
+        raise _gap(what, series, [k, following], span, len(position), cause)
     return lost
 
 
@@ -143,18 +146,22 @@ def require_brief_faults(series: Series, position: Signal, count: int, dt: float
     good = np.flatnonzero(series.usable())
     bad = np.flatnonzero(series.values == BAD)
     bad = bad[(bad > good[0]) & (bad < good[-1])] if len(good) else bad[:0]
-    ends = position[good[np.searchsorted(good, bad)]]
-    spans = ends.clip(0, count) - position[bad].clip(0, count)
+    ends = good[np.searchsorted(good, bad)]
+    spans = position[ends].clip(0, count) - position[bad].clip(0, count)
     if len(bad) and spans.max() > longest_bridge(count):
-        k = int(spans.argmax())
-        span = np.array([position[bad[k]], ends[k]]) * dt
-        raise _gap(series.what, series.at(bad[k]), span, count, f" ({series.fault(bad[k])})")
+        rows = [bad[spans.argmax()], ends[spans.argmax()]]
+        cause = f" ({series.fault(rows[0])})"
+        raise _gap(series.what, series, rows, position[rows] * dt, count, cause)
 
 
-def _gap(what: str, place: str, span: Signal, present: int, cause: str) -> ValueError:
+def _gap(
+    what: str, series: Series, rows: list[int], span: Signal, present: int, cause: str
+) -> ValueError:
     start, stop = span
-    return BrokenRecordError(
-        f"{what} has a gap of {stop - start:g} s after {place}{cause}, from {start:g} to "
-        f"{stop:g} s into the record. At most {longest_bridge(present)} missing samples in a row "
-        f"are bridged{ONE_RUN}"
+    error = BrokenRecordError(
+        f"{what} has a gap of {stop - start:g} s after {series.at(rows[0])}{cause}, from {start:g} "
+        f"to {stop:g} s into the record. At most {longest_bridge(present)} missing samples in a "
+        f"row are bridged{ONE_RUN}"
     )
+    error.gap = series.stamps[rows]
+    return error

@@ -141,9 +141,12 @@ def _filled_stamps(signals: list[Series], notes: list[str]) -> Signal:
     stamps = time.values if known.all() else time.values[known]
     if len(backwards := np.flatnonzero(np.diff(stamps) < 0)):
         k = backwards[0]
+        wraps = len(backwards) > 5 and advances_evenly(np.diff(backwards).cumsum().astype(float))
+        hint = " (if the clock wraps round, give dt= and leave time= out)" * wraps
         raise BrokenRecordError(
             f"time runs backwards in {time.what} at {time.at(np.flatnonzero(known)[k + 1])}, by "
-            f"{stamps[k] - stamps[k + 1]:g} s, {stamps[k] - stamps[0]:g} s into the record{ONE_RUN}"
+            f"{stamps[k] - stamps[k + 1]:g} s, {stamps[k] - stamps[0]:g} s into the record"
+            f"{hint}{ONE_RUN}"
         )
     if known.all():
         return stamps

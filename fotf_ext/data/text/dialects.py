@@ -100,6 +100,10 @@ class Dialect:
         if comment := _COMMENT.match(line):
             line = line[comment.end() :]
         cells = self._cells(line)
+        indent = next((i for i, cell in enumerate(cells) if cell.strip()), 0)
+        # One empty name before a comma is that of an index.
+        if indent > (self.separator != "\t") and _extent(cells) > width > 0:
+            cells = cells[indent:] if _extent(cells) - indent == _extent(usual) else cells
         if len(cells) == width or (len(cells) > 1 and self.separator != SPACES):
             return cells
         for separator in _HEADER_SPLITS:
@@ -124,6 +128,10 @@ class Dialect:
             if len(cells) == width or (starts_well and plain and len(cells) > width)
             else [line]
         )
+
+
+def _extent(cells: Sequence[str]) -> int:
+    return max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)
 
 
 def _unwrapped(line: str) -> str:

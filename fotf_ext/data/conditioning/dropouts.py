@@ -1,0 +1,74 @@
+"""False readings of the output: a sensor that drops out to 0, or that is not ready at first."""
+
+import numpy as np
+
+from fotf_ext.data.conditioning.resampling import share_rows
+from fotf_ext.data.conditioning.windows import Window
+from fotf_ext.data.table import Series
+from fotf_ext.data.values import MIN_SAMPLES, Signal, as_window, window_rows
+
+_JUMP = 3  # times the largest other change, from which a reading is false
+_DOUBT = 10  # the same for a warning, where the reading may also be true
+_BRIEF = 10  # samples
+_FIRST = 3  # readings that may be false at the start
+
+
+def without_dropouts(y: Series, u: Series, window: Window, notes: list[str]) -> Series:
+    """Mark brief jumps to 0, and first readings, that neither the plant nor its input explains."""
+    if min(y.usable().sum(), MIN_SAMPLES * u.usable().sum()) < MIN_SAMPLES:
+        return y
+    values = y.values if y.usable().all() else y.values[y.usable()]
+    runs = np.flatnonzero(np.diff(values == 0, prepend=False, append=False)).reshape(-1, 2)
+    head = np.abs(np.diff(values[: 5 * _FIRST]))
+    if head[:_FIRST].max() > _JUMP * head[_FIRST:].max():
+        count = head[:_FIRST].argmax() + 1
+        runs = np.vstack([[0, count], runs[runs[:, 0] > count]])
+    if not len(runs):
+        return y
+    rows = np.flatnonzero(y.usable())
+    stamps, known = y.stamps[rows], np.flatnonzero(u.usable())
+    own, wanted = (known, rows) if share_rows(u, y) else (u.stamps[known], stamps)
+    at = np.searchsorted(own, wanted, "right")
+    held = u.values[known[np.maximum(at - 1, 0)]]
+    lasts = stamps[runs[:, 1].clip(max=len(rows) - 1)] - stamps[runs[:, 0]]
+    brief = (np.diff(runs)[:, 0] <= _BRIEF) & ~(lasts > (_BRIEF + 1) * np.median(np.diff(stamps)))
+
+    jumps, drive = _jumps(values, held, runs[brief])
+    false = jumps > _JUMP * drive
+    doubtful = [*runs[brief][~false & (jumps > _DOUBT) & (runs[brief, 0] == 0)]]
+    jumps, drive = _jumps(values, held, runs)
+    doubtful += [*runs[~brief & (jumps > _DOUBT * drive) & (runs[:, 0] > 0)]]
+    for start, stop in doubtful[:_BRIEF]:
+        first, last = window_rows(y.stamps, *as_window(window))
+        if first <= rows[stop - 1] and rows[start] < last:
+            notes.append(
+                f"{y.what} is {values[start]:g} for {stop - start} of its rows from "
+                f"{y.at(rows[start])}, far from the values beside them. If those readings are "
+                "false, leave them out with window="
+            )
+    bad = [row for start, stop in runs[brief][false] for row in rows[start:stop]]
+    return y.marked_bad(
+        np.array(bad if len(bad) < len(rows) / 5 else [], int),
+        lambda k: f"{y.values[k]:g}, which is too far from the values beside it to be a reading",
+    )
+
+
+@np.errstate(divide="ignore")
+def _jumps(y: Signal, u: Signal, runs: np.ndarray) -> tuple[Signal, Signal]:
+    """How the output jumps to and from each run of rows, and how the input moves just before.
+
+    Each is a multiple of that signal's largest change elsewhere, and the input's is at least 1.
+    """
+    changes = np.abs(np.diff(y, prepend=np.nan, append=np.nan))
+    jumps = np.fmin(*changes[runs.T])
+    changes[runs] = 0
+    # The log may begin with a step from 0.
+    moves, before = np.abs(np.diff(u, prepend=0, append=u[-1])), np.arange(_BRIEF + 1)
+    drive = np.zeros(len(runs))
+    for back in before:
+        drive = np.maximum(drive, moves[(runs - back).clip(0)].max(axis=1))
+    for back in before:
+        moves[(runs - back).clip(0)] = 0
+    # A signal that would be constant without them, such as a switch, has no false readings.
+    usual = np.nanmax(changes) or np.inf
+    return jumps / usual, np.fmax(drive / moves[1:].max(), 1)

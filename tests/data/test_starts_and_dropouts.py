@@ -1,0 +1,145 @@
+"""Rows that are left out before a record, false readings, and the advice on windows."""
+
+import re
+
+import numpy as np
+import pytest
+from log_samples import LEVEL, TAGS, VALVE, assert_is_the_step_test, lines_of, write
+
+from fotf_ext.data import read_experiment
+
+pytestmark = pytest.mark.filterwarnings("ignore::fotf_ext._support.warnings.LogWarning")
+
+HEAD = "Time (s),Valve,Level"
+K = np.arange(200)
+RISE = np.round(60 - 40 * np.exp(-K / 40), 2)
+STEP = lines_of("{s},50,{y}", y=RISE)
+
+
+def read(folder, lines, **arguments):
+    return read_experiment(write(folder, [HEAD, *lines]), **TAGS, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("before", "u0"),
+    [
+        (["0,20,20"], 20),
+        (["-0.1,20,20"], 20),
+        (["-20,20,", "-10,20,Bad"], 20),
+        (["-10,20,0"], None),  # a false reading, or the answer to a step: the row is kept
+        ([f"{t},0,20" for t in range(-250, -140, 10)], 0),
+    ],
+)
+def test_rows_left_out_give_the_level_before_a_step(tmp_path, before, u0):
+    data = read(tmp_path, before + STEP)
+    assert data.u0 == u0
+    assert data.u[0] == (20 if u0 is None else 50)
+    assert u0 is None or f"is {u0} at line {len(before) + 1}" in data.warnings[-1]
+    assert read(tmp_path, before + STEP, u0=5).u0 == 5
+
+
+@pytest.mark.parametrize(
+    "before",
+    [
+        ["-30,10,", "-20,20,", "-10,20,"],
+        ["-20,20,", "-10,50,"],
+        [f"{t},0,20" for t in range(-9000, -8900, 10)],
+        [f"{t},0,20" for t in range(500, 600, 10)],
+    ],
+)
+def test_a_level_that_is_not_sure_is_named(tmp_path, before):
+    data = read(tmp_path, before + STEP)
+    assert data.u0 is None
+    assert re.search("Give u0=2?0 if", data.warnings[-1])
+
+
+def test_a_window_that_starts_at_or_after_a_step(tmp_path):
+    lines = [f"{t},20,20" for t in range(-100, 0, 10)] + STEP
+    data = read(tmp_path, lines, window=(100, None))
+    assert (data.u0, data.warnings) == (20, ())
+    assert "Give u0=20" in read(tmp_path, lines, window=(150, None)).warnings[0]
+
+
+@pytest.mark.parametrize("rows", [[70], [70, 71, 72], [30, 90, 91, 150]])
+def test_a_dropout_to_zero_is_bridged(tmp_path, rows):
+    data = read(tmp_path, lines_of("{s},{u},{y}", y=np.where(np.isin(K, rows), 0, LEVEL)))
+    assert_is_the_step_test(data, but=rows)
+    assert f"line {rows[0] + 2} holds 0" in data.warnings[0]
+
+
+@pytest.mark.parametrize("first", [[0], [3.75], [0, 0], [2500, 2500, 2500]])
+def test_false_first_readings_are_dropped(tmp_path, first):
+    data = read(tmp_path, lines_of("{s},{u},{y}", y=[*first, *LEVEL[len(first) :]]))
+    assert_is_the_step_test(data, slice(len(first), None))
+    assert "dropped at the start" in data.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("u", "y"), [(VALVE, np.where(K // 30 == 2, 0, LEVEL)), (50 + 0 * K, np.r_[3, RISE[1:]])]
+)
+def test_readings_that_may_be_false_get_a_warning(tmp_path, u, y):
+    lines = lines_of("{s},{u},{y}", u=u, y=y)
+    data = read(tmp_path, lines)
+    np.testing.assert_array_equal(data.y, y)
+    assert "If those readings are false" in data.warnings[0]
+    assert not read(tmp_path, lines, window=(1000, None)).warnings
+
+
+OFF = 5.0 * ~np.isin(K, [50, 51, 120])
+NOISE = np.random.default_rng(0).normal(0, 0.02, 200)
+
+
+@pytest.mark.parametrize(
+    ("u", "y"),
+    [
+        (OFF, np.roll(OFF, 3) * (2 + NOISE)),  # a fast plant, switched off briefly
+        (VALVE, 60.0 * (K % 7 > 0)),  # the counts of a slow encoder
+        (VALVE, np.round(np.sin(K / 5), 1)),
+        (VALVE, np.r_[0, VALVE[:-1]] * (8 + NOISE)),  # a fast plant, stepped as the log began
+        (6.0 * (K > 20), (K > 40) * (500 + RISE)),  # a tachometer with a least speed
+    ],
+)
+def test_true_zeros_are_kept(tmp_path, u, y):
+    data = read(tmp_path, lines_of("{s},{u},{y}", u=u, y=y))
+    np.testing.assert_array_equal(data.y, y)
+    assert not data.warnings
+
+
+@pytest.mark.parametrize("lost", ["", "{s},,{y}", "{s},Bad,{y}"])
+def test_the_advised_window_is_read(tmp_path, lost):
+    u, y = np.tile(VALVE, 10) + np.arange(2000) / 1e4, np.tile(LEVEL, 10)
+    whole = lines_of("{s},{u},{y}", at=range(2000), u=u, y=y)
+    run = whole[:700] + lines_of(lost, at=range(700, 730), u=u, y=y) + whole[730:1000]
+    lines = whole[:600] * 3 + run
+    with pytest.raises(ValueError, match=r"give window=\(18000, 24990\)"):
+        read(tmp_path, lines)
+    np.testing.assert_array_equal(read(tmp_path, lines, window=(18000, 24990)).y, y[:700])
+
+
+def test_no_window_is_advised_that_has_another_fault(tmp_path):
+    lines = lines_of("{s},{u},{y}")
+    with pytest.raises(ValueError, match=r"backwards.*refused too.*'1\.2\.3'"):
+        read(tmp_path, [*lines[:50], *lines[:99], "990,1.2.3,1200", *lines[100:]])
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time,elapsed", "{s},1.0{y:.0f}"),
+        ("Elapsed (s),Timestamp", "10,{t}"),
+        ("elapsed_ms,Time (s)", "{y},{s}"),
+    ],
+)
+def test_a_column_of_durations_is_not_the_time(tmp_path, header, row):
+    path = write(tmp_path, [f"{header},Valve,Level", *lines_of(row + ",{u},{y}")])
+    assert_is_the_step_test(read_experiment(path, **TAGS))
+
+
+@pytest.mark.parametrize(
+    ("indent", "mark"), [("\t", "\t"), ("\t" * 9, "\t"), ("\t\t", ","), (";;", ";")]
+)
+def test_an_indented_header(tmp_path, indent, mark):
+    lines = [line.replace(",", mark) for line in [HEAD, *lines_of("{s},{u},{y}")]]
+    assert_is_the_step_test(
+        read_experiment(write(tmp_path, [indent + lines[0], *lines[1:]]), **TAGS)
+    )
