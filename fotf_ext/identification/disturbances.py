@@ -187,7 +187,7 @@ def _loads(fit: Fit, basis: Real) -> Iterator[Effect]:
 def _answering(fit: Fit) -> Real:
     """Where the plant answers one of a few large moves, so that a load would pass for its gain."""
     u, candidate = np.append(fit.candidate.u0, fit.signals.u), fit.candidate
-    moves = np.flatnonzero(abs(np.diff(u)) > 0.3 * np.ptp(u))
+    moves = np.flatnonzero(abs(np.diff(u)) > 0.15 * np.ptp(u))
     lags = sum(1 / abs(gap) for gap in gaps_of(candidate.sections) if gap)
     reach = candidate.delay + 3 + (min(2 * lags, len(u) / 8) if len(moves) <= 6 else 0)
     answering = np.zeros(len(u) - 1, dtype=bool)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from fotf_ext._support.arrays import Real
 from fotf_ext.data.experiment import Experiment
@@ -22,6 +21,7 @@ from fotf_ext.identification.record.sensor import (
     roughness,
 )
 from fotf_ext.plant.calibration import (
+    BRIEF_CLIPPING,
     CERTAIN,
     HOPELESS_MISFIT,
     NEGLIGIBLE,
@@ -110,6 +110,16 @@ class Outcome:
         beyond = -self.fit.residual[resting] * np.sign(level - y.mean())
         return level if beyond.max(initial=0.0) > quantum(self.data.y) else None
 
+    @property
+    def clipping_matters(self) -> bool:
+        """Whether the sensor's limit hides enough of the response to lower the fitted gain."""
+        if self.clipped_at is None:
+            return False
+        y = self.data.y
+        hidden = abs(self.fit.residual[self.view.of(y == self.clipped_at) > 0.5]).max()
+        share = np.count_nonzero(y == self.clipped_at) / self.length
+        return bool(share > BRIEF_CLIPPING or hidden > 2 * BRIEF_CLIPPING * np.ptp(y))
+
     @cached_property
     def gain_spread(self) -> float:
         """The factor by which the gain may exceed its mean, over the levels that were recorded."""
@@ -118,9 +128,7 @@ class Outcome:
             if effect.name == "input curve":
                 spread *= 1 + 0.8 * abs(effect.size)
             elif effect.name == "output curve":
-                linear = fit.signals.y - fit.residual - fit.disturbance - fit.part(effect)
-                curve = Polynomial.fit(linear, fit.part(effect), 3)
-                spread *= 1 + abs(curve.deriv()(np.quantile(linear, [0.05, 0.5, 0.95]))).max()
+                spread *= 1 + abs(fit.slopes_of_curve(effect) - 1).max()
         return float(spread)
 
     @cached_property
@@ -200,7 +208,7 @@ def _evidence(outcome: Outcome, recorded: Recorded) -> Evidence:
         sign_known=bool(certainty >= CERTAIN),
         exact=outcome.noise_free,
         unreliable=tuple(unreliable),
-        doubts=(clips,) * (outcome.clipped_at is not None),
+        doubts=(clips,) * outcome.clipping_matters,
         provisos=(*(from_zero,) * outcome.u0_assumed, *data.caveats),
     )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy.linalg.lapack import dposv
 from scipy.signal import lfilter
 
@@ -122,6 +123,12 @@ class Fit:
             return source.size * self.through_plant(source.signals[0])
         place = self._places[source]
         return self.coefficients[place] @ self._rows[place]
+
+    def slopes_of_curve(self, curve: Effect) -> Real:
+        """The factor that an output curve puts on the gain, at a low, a middle and a high level."""
+        linear = self.signals.y - self.residual - self.disturbance - self.part(curve)
+        bend = Polynomial.fit(linear, self.part(curve), 3)
+        return 1 + bend.deriv()(np.quantile(linear, [0.05, 0.5, 0.95]))
 
     def through_plant(self, signal: Real) -> Real:
         outputs = cascade(self.candidate.sections, signal)[: self.candidate.zeros + 1]

@@ -151,6 +151,9 @@ def _of_zeros(fit: Fit) -> list[tuple[float, float]]:
     gains = top[1:] / bottom[1:] * rates[1:] ** candidate.sections.count(INTEGRATOR)
     if (gains / gains[0]).min() < -0.3:  # a large inverse response
         found.append((SELDOM, float(rates[1 + (gains / gains[0]).argmin()])))
+    # A free initial state can cancel a slow response of the other sign, so that it never shows.
+    if candidate.start.transient and (gains / gains[0])[rates[1:] < 0.2].min() < 0:
+        found.append((2 * SELDOM, 0.0))
     return found
 
 
@@ -169,6 +172,8 @@ def _of_effects(fit: Fit, known: Knowledge) -> float:
                 return math.inf
             penalty += HARDLY_EVER * (bool(effect.where) != (INTEGRATOR in candidate.sections))
         elif effect.name == "output curve":
+            if fit.slopes_of_curve(effect).min() < 0:
+                return math.inf
             penalty += HARDLY_EVER * (np.ptp(part) > 0.25 * travel)
         elif effect.name in DISTURBANCES:
             # The noise model takes a small step. One that spoils the simulation is not there.

@@ -16,6 +16,7 @@ from fotf_ext.plant.sections import from_gaps, gaps_of
 
 _BAND_SPACING = 1.7
 _LOG_POLE_PRIOR = 1.0
+_AS_GOOD = 1.5
 
 
 def with_hidden_delay(fit: Fit, allowance: float) -> Fit:
@@ -49,7 +50,8 @@ def simpler_fits(fit: Fit) -> Iterator[Fit]:
     """The plain least-squares models with which an engineer would check a design.
 
     One has two lags and a delay. The other has the fit's fastest lag turned into delay. Each is
-    given only if it follows the record nearly as well.
+    given only if it follows the record nearly as well. So is a single lag with a delay, if the
+    record can hardly tell it from the fit: a loop must not rely on a roll-off that is not proven.
     """
     candidate, signals = fit.candidate, fit.signals
     gaps = sorted(gaps_of(candidate.sections), key=abs)
@@ -57,12 +59,11 @@ def simpler_fits(fit: Fit) -> Iterator[Fit]:
     enough = max(2 * np.std(fit.residual), SIMPLER_MISFIT * np.std(signals.y))
     # Plain least squares would fit nothing but an integrating plant's slowest drift.
     weighting = fit.weighting if 0 in gaps else signals.white / np.std(fit.residual)
-    # Where a loop would cross over, a model that is far off says nothing of the plant.
-    response, grid = fit.response(), 1j * np.geomspace(1 / len(signals.y), 1, 200)
+    # A model that is far off where a loop could cross over says nothing of the plant.
+    response, grid = fit.response(), 1j * np.geomspace(min(3 / len(signals.y), 0.1), 1, 200)
     lag = -np.unwrap(np.angle(response.sign * response(grid)))
-    s = grid[np.append(lag[:-1] > 2, True)][:1]
-    there = response(s)[0]
-    options = {(2, 0): plain}
+    s = grid[: 1 + np.append(lag[:-1] > 2, True).argmax()]
+    options = {(2, 0): plain, (1, 0): plain}
     if len(gaps) > 2:
         options[len(gaps) - 1, min(candidate.zeros, len(gaps) - 2)] = candidate.effects
     for (order, zeros), effects in options.items():
@@ -73,7 +74,9 @@ def simpler_fits(fit: Fit) -> Iterator[Fit]:
         guess = replace(candidate, sections=sections, zeros=zeros, delay=delay, effects=effects)
         with np.errstate(all="ignore"):
             simple = refine(signals, guess, weighting, 12, 0.3)
-        if np.std(simple.residual) < enough and abs(np.log(simple.response()(s)[0] / there)) < 1.2:
+        most = enough if order > 1 else _AS_GOOD * np.std(fit.residual)
+        far = abs(np.log(simple.response()(s) / response(s))).max() > 1.2
+        if np.std(simple.residual) < most and simple.response().sign == response.sign and not far:
             yield simple
 
 

@@ -45,6 +45,9 @@ SIMPLER_MISFIT = 0.06
 # Shares of the output's variation: above the first the user is warned, and above the second no
 # verdict is given.
 POOR_MISFIT, HOPELESS_MISFIT = 0.15, 0.6
+# An output that clips for less than this share of the record, and by less than twice this share of
+# its range, gets a warning but no doubt in the verdict.
+BRIEF_CLIPPING = 0.05
 # The user is warned of a gain that changes by this factor from level to level.
 POOR_GAIN_SPREAD = 1.3
 
