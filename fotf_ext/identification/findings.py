@@ -13,7 +13,7 @@ from fotf_ext.identification.pem import Fit, Signals
 from fotf_ext.identification.priors import answers_at_once, static_numerator
 from fotf_ext.identification.record.decimation import View
 from fotf_ext.identification.record.feedback import is_feedback_alone
-from fotf_ext.identification.record.onset import lead_in, starts_at_zero
+from fotf_ext.identification.record.onset import is_under_way, lead_in, starts_at_zero
 from fotf_ext.identification.record.sensor import (
     clipping_level,
     is_interpolated,
@@ -85,6 +85,8 @@ class Outcome:
         """Whether the record shows a loop left to itself, where −1/C fits as well as the plant."""
         start, data = self.fit.candidate.start, self.data
         if start.relaxing and answers_at_once(self.fit):
+            return True
+        if start.relaxing and self.u0_assumed and is_under_way(data.y):
             return True
         # After a step from an unknown level, every level gives another plant that fits.
         from_zero = start.u0 == 0 and (starts_at_zero(data.y) or self._starts_up)

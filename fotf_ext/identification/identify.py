@@ -26,6 +26,7 @@ from fotf_ext.identification.record.feedback import (
 from fotf_ext.identification.record.onset import (
     delay_range,
     goes_both_ways,
+    has_lead_in,
     moves_in_steps,
     steadied_input,
 )
@@ -151,6 +152,7 @@ def _search(data: Experiment, view: View, kind: str | None, spikes: Real | float
         open_loop=moves_in_steps(data.u) and data.r is None,
         coarse=quantum(seen.y) > 3 * roughness(seen.y),
         both_ways=goes_both_ways(seen.u),
+        waits=has_lead_in(seen),
     )
     signals = _signals(seen)
     signals = replace(signals, floor=max(signals.floor, quantum(data.y) ** 2 / 12 / view.block))

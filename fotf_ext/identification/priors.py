@@ -32,6 +32,7 @@ class Knowledge:
     open_loop: bool = False
     coarse: bool = False  # whether the sensor's steps are larger than its noise
     both_ways: bool = True  # whether the input goes up and down
+    waits: bool = False  # whether the log begins before the experiment does
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def penalties(fit: Fit, known: Knowledge) -> Penalties:
     if known.sign * static_numerator(fit) < 0:
         fixed += _WRONG_SIGN if known.sure_of_sign else 1.5 * HARDLY_EVER
     fixed += sum(effect.penalty for effect in candidate.effects) + _of_effects(fit, known)
-    fixed += _of_the_unexplained(fit) + _of_the_transient(fit)
+    fixed += _of_the_unexplained(fit, known) + _of_the_transient(fit)
     # A long delay lets the input pass for the cause of anything that happens later.
     fixed += 2 * math.log1p(candidate.delay / 10) + SELDOM * (candidate.delay > 0.2 * length)
     features = [*_of_poles(fit, known), *_of_zeros(fit)]
@@ -91,9 +92,12 @@ def answers_at_once(fit: Fit) -> bool:
     return bool(fast > 0.6 * max(slow))
 
 
-def _of_the_unexplained(fit: Fit) -> float:
+def _of_the_unexplained(fit: Fit, known: Knowledge) -> float:
     """An experiment is made so that the input, and not the disturbances, moves the output."""
-    share = np.var(fit.residual + fit.disturbance) / np.var(fit.signals.y)
+    other = fit.residual + fit.disturbance
+    if known.waits and fit.candidate.start.transient:
+        other = other + fit.part("transient")
+    share = np.var(other) / np.var(fit.signals.y)
     share = max(share - (fit.signals.noise / np.std(fit.signals.y)) ** 2, 0.0)
     return UNEXPLAINED * math.log1p(share)
 

@@ -62,7 +62,7 @@ def simpler_fits(fit: Fit) -> Iterator[Fit]:
     # A model that is far off where a loop could cross over says nothing of the plant.
     response, grid = fit.response(), 1j * np.geomspace(min(3 / len(signals.y), 0.1), 1, 200)
     lag = -np.unwrap(np.angle(response.sign * response(grid)))
-    s = grid[: 1 + np.append(lag[:-1] > 2, True).argmax()]
+    s = grid[np.append(lag[:-1] > 2, True)][0] / np.array([1, 3])
     options = {(2, 0): plain, (1, 0): plain}
     if len(gaps) > 2:
         options[len(gaps) - 1, min(candidate.zeros, len(gaps) - 2)] = candidate.effects

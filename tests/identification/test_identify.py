@@ -139,3 +139,41 @@ def test_a_plant_tunes_as_its_record_does():
     plant = fo.identify(data)
     assert estimator.fit(plant).design_.plant is plant
     assert estimator.fit(plant).params_ == estimator.fit(data).params_
+
+
+def test_brief_clipping_is_warned_of_but_leaves_the_verdict():
+    u = np.append(STAIRS[:870], np.full(30, 14.0))
+    data = fo.Experiment(u, np.minimum(lags(u, 1, 2, [8], 2) + noise(900, 0.1, 0), 24), 1)
+    design = fo.IsoIDFRIT("pi", 60, 0.1, random_state=0).fit(data).design_
+    assert "clips at 24" in " ".join(design.warnings)
+    assert design.stability == "stable"
+
+
+def test_a_free_initial_state_does_not_cancel_a_response_of_the_wrong_sign():
+    u = np.zeros(1500)
+    u[10:45] = np.random.default_rng(0).integers(0, 2, 35)
+    y = 26 + lags(u, 3, 120, [550, 40], 2) + 9 * np.exp(-np.arange(1500) / 190)
+    y += lags(u, 3, 10, [150, 40], 2) + noise(1500, 0.02, 0)
+    assert fo.identify(fo.Experiment(u, y, 3)).gain == pytest.approx(130, rel=0.3)
+
+
+def test_a_loop_that_is_switched_on_in_the_log_starts_from_rest():
+    """The logged input is noisy from then on, and the heater does not follow that noise."""
+    x, u, y = np.zeros(2), np.zeros(900), np.zeros(900)
+    for k, jitter in enumerate(noise(900, 0.2, 0)):
+        y[k] = round(22 + x[1], 1)
+        drive = (k >= 20) * np.clip(0.25 + 0.1 * (60 - y[k]), 0, 1)
+        u[k] = drive if drive in (0, 1) else np.clip(drive + jitter, 0, 1)
+        x += (np.r_[150 * drive, x[0]] - x) / [400, 4]
+    plant = fo.identify(fo.Experiment(u, y, 1))
+    assert abs(plant.to_fotf()(0.03j)) == pytest.approx(150 / 12, rel=0.25)
+
+
+def test_a_closed_loop_log_that_begins_in_mid_response_is_never_called_stable():
+    x, u, y = np.zeros(2), np.zeros(500), np.zeros(500)
+    for k in range(500):
+        y[k] = round(20 + x[1], 1)
+        u[k] = min(0.5 + 0.05 * (220 - y[k]), 1)
+        x += (np.r_[400 * u[k], x[0]] - x) / [130, 8]
+    design = fo.IsoIDFRIT(random_state=0).fit(fo.Experiment(u[50:], y[50:], 1)).design_
+    assert design.stability == "undetermined"

@@ -116,6 +116,13 @@ def starts_at_zero(y: Real) -> bool:
     return bool(abs(y[0]) <= max(4 * roughness(y), quantum(y), abs(y[1] - y[0])))
 
 
+def is_under_way(y: Real) -> bool:
+    """Whether the output moves from its first sample as fast as it ever does, and not from zero."""
+    slopes = abs(y[2:] - y[:-2])
+    clear = slopes[0] > 6 * max(roughness(y), quantum(y) / 2)
+    return bool(clear and slopes[0] > 0.7 * slopes.max() and not starts_at_zero(y))
+
+
 def is_constant(u: Real) -> bool:
     return bool(np.ptp(u) <= 1e-12 * abs(u[0]))
 
@@ -125,6 +132,10 @@ def is_clean(y: Real) -> bool:
 
 
 def _first_move(signal: Real) -> int:
+    # A controller that is switched on brings its noise with it.
+    first = int(np.argmax(signal != signal[0]))
+    if first >= _SHORTEST_LEAD_IN and abs(signal[first] - signal[0]) > 0.3 * np.ptp(signal):
+        return first
     # High differences tell a short, smooth signal from a noisy one.
     noise = 0.0 if roughness(signal, 6) < 1e-9 * np.ptp(signal) else roughness(signal)
     threshold = max(6 * noise, 1e-9 * np.ptp(signal))

@@ -71,9 +71,11 @@ def _input_levels(data: Experiment) -> list[tuple[float | None, float]]:
     if waits and is_lone_step(data):
         # Noise on the logged input would favour the largest step, whatever it is charged.
         return [(first, 0.0)]
+    # What an unlogged step can gain by chance grows with the record.
+    hidden = waits * (_HIDDEN + 0.2 * len(u))
     if abs(first) <= 0.02 * np.ptp(u):
-        return [(0.0, 0.0), *([(first, 0.0)] if first else []), (None, _HIDDEN * waits)]
+        return [(0.0, 0.0), *([(first, 0.0)] if first else []), (None, hidden)]
     if waits:
-        return [(first, 0.0), (0.0, _HIDDEN), (None, _HIDDEN)]
+        return [(first, 0.0), (0.0, hidden), (None, hidden)]
     unlike = _UNLIKE_OUTPUT * starts_at_zero(data.y)
     return [(0.0, 0.0), (first, unlike), (None, unlike)]
