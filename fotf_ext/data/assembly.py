@@ -269,7 +269,7 @@ def _classified(series: dict[str, Series], window: Window, notes: list[str]) -> 
             for role, x in series.items()
         }
     result = {role: without_error_codes(one, role != "output") for role, one in series.items()}
-    result["output"] = without_dropouts(result["output"], result["input"], window, notes)
+    result = without_dropouts(result, window, notes)
     for role in [role for role in series if role != "output"]:
         result[role] = replace(
             result[role], on_change=commanded_on_change(result[role], result["output"])

@@ -11,6 +11,7 @@ from fotf_ext.data.table import Column, Table
 from fotf_ext.data.vocabulary import (
     ROLE_NAMES,
     TIME_NAMES,
+    VALUE_NAMES,
     folded,
     keyword,
     seconds_per,
@@ -142,11 +143,20 @@ def matches(columns: Sequence[Column], key: str) -> list[int]:
         lambda column: key.strip() in column.aliases,
         lambda column: loose in map(folded, column.aliases),
         lambda column: loose in (folded(split_unit(name)[0]) for name in _names(column)),
+        lambda column: not loose.isdecimal() and loose in _short_names(column),
     ]
     for test in tests if loose else ():
         if found := [position for position, column in enumerate(columns) if test(column)]:
             return found
     return []
+
+
+def _short_names(column: Column) -> set[str]:
+    """Each end of a path such as `[default]Tank/Level`, also without a last word like "Value"."""
+    name = split_unit(column.name)[0].rstrip(":= ")
+    stem, last = [*re.split(r"[./_ ](?=[^\W_]+$)", name), ""][:2]
+    paths = [name, *[stem] * (keyword(last) in VALUE_NAMES or last == "s")]
+    return {folded(x[m.end() :]) for x in paths for m in re.finditer(r"^|[./\\|:\]]", x)}
 
 
 def _names(column: Column) -> tuple[str, ...]:
@@ -190,6 +200,8 @@ def time_rank(column: Column, position: int) -> int:
         return 0
     if column.clock and "timestring" in names:
         return 6  # beside it, WinCC's Time_ms counts millionths of a day
+    if names & {"lastupdated", "lastupdatedts", "lu"}:
+        return 5  # Home Assistant's last_changed ignores the attributes
     if column.clock:
         return 3 if names & TIME_NAMES else 2
     if names & (TIME_NAMES - {"t"} | {"millis", "micros"}) or column.name == "t":

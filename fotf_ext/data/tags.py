@@ -19,7 +19,7 @@ from fotf_ext.data.columns import (
     stems,
     unit_of,
 )
-from fotf_ext.data.conditioning.quality import read_with_quality
+from fotf_ext.data.conditioning.quality import judged, read_with_quality
 from fotf_ext.data.table import MAX_COLUMNS, Column, Series, Table
 from fotf_ext.data.values import MIN_SAMPLES
 from fotf_ext.data.vocabulary import TAG_NAMES, VALUE_NAMES, folded
@@ -67,7 +67,7 @@ def _by_tag(table: Table, asked: dict[str, Any]) -> Iterator[Table]:
     if not labels or (len(wanted) == 2 and all(matches(columns, name) for name in wanted)):
         return
     found = table.read((), labels)
-    labels = [i for i in labels if 2 <= len(found[i].words) <= MAX_COLUMNS]
+    labels = [i for i in labels if (i not in named) < len(found[i].words) <= MAX_COLUMNS]
     pairs = permutations(labels, 2) if any("." in name for name in wanted) else ()
     for tag in [*combinations(labels, 1), *pairs]:
         own = [i for i, column in enumerate(columns) if column.length == columns[tag[0]].length]
@@ -139,7 +139,8 @@ def _view(
     pairs = [(word, i) for i in signals for word in words]
     columns = []
     for word, i in pairs:
-        full = [f"{word}{mark}{table.columns[i].name or i}" for mark in "./ "]
+        name = table.columns[i].name or str(i)
+        full = [f"{word}{mark}{end}" for end in (name, name.split(".")[-1]) for mark in "./ "]
         if plain and i == signals[0]:
             columns.append(Column(word, aliases=(*full, re.split(r"[./\\]", word)[-1]), timed=True))
         else:
@@ -147,14 +148,18 @@ def _view(
 
     def load(positions: Sequence[int], as_text: Collection[int]) -> list[Series]:
         chosen = [pairs[position] for position in positions]
-        found = read_with_quality(table, {i for _, i in chosen}, [time], [*tag, *rivals])
+        # A database has a column for each type of value, and fills one of them for each tag.
+        typed = [i for i in signals if plain and stems(table.columns[i]) & VALUE_NAMES]
+        found = read_with_quality(table, {*typed, *(i for _, i in chosen)}, [time], [*tag, *rivals])
         codes, present = _tags_in([found[i] for i in tag])
         result = []
         for word, i in chosen:
             rows = _rows_of(word, codes, present)
             for rival in rivals:
                 _require_one_source(word, found[rival].take(rows))
-            result.append(replace(found[i], time=found[time]).take(rows))
+            filled = (j for j in typed if i == signals[0] and found[j].usable()[rows].any())
+            series = judged(table, found, next(filled, i), rows)
+            result.append(replace(series, time=found[time].take(rows)))
         return result
 
     hint = f"They are the tags in {' and '.join(map(table.label, tag))}"

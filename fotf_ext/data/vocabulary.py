@@ -40,19 +40,20 @@ TIME_NAMES = _words(
 TAG_NAMES = _words(
     "tag tagname tagid tagpath tagindex entityid entity name varname variable variablename signal "
     "signalname sensor sensorid sensorname channel point pointname pointid item itemid topic key "
-    "metric field series parameter id nodeid path"
+    "metric field series parameter id nodeid path valueid valuename datasource history"
 )
 VALUE_NAMES = _words(
-    "value val v varvalue tagvalue floatvalue realvalue numericvalue state reading payload "
-    "wert messwert valeur valor valore waarde значение"
+    "value val v varvalue tagvalue floatvalue realvalue intvalue numericvalue valuey state reading "
+    "payload wert messwert valeur valor valore waarde значение"
 )
 # What historians, controllers and sensor libraries write when they have no good value.
 FAULT = re.compile(
     r"bad|fail|(?<!de)fault|\berr|time[d _]*out|invalid|uncertain|questionable|doubtful|suspect"
     r"|stale|unavail|unknown|undefined|off[ _-]?line|disconnect|shutdown|scan[ _]?off|missing"
     r"|out[ _]?of[ _]?(?:serv|range)|\bno[ _]?(?:data|value|sample|result|signal|good|comm)"
-    r"|not[ _]?(?:conn|ok|valid)|comm[ _.]*lo|\bnok\b"
-    r"|störung|gestört|fehler|ungültig|schlecht|défaut|erreur|ошибка",
+    r"|not[ _]?(?:conn|ok|valid)|comm[ _.]*lo|\bnok\b|sensor[ _]?break|burn[ _]?out"
+    r"|open[ _]?circuit|(?:ov|und)er[ _]?range|(?<=[{,])(?:down|disabled|null)\b"
+    r"|unsicher|drahtbruch|störung|gestört|fehler|ungültig|schlecht|défaut|erreur|ошибка",
     re.IGNORECASE,
 )
 COUNTERS = _words("sequence counter count sample samples index n k tick ticks")

@@ -67,6 +67,11 @@ def test_a_dropout_to_zero_is_bridged(tmp_path, rows):
     assert f"line {rows[0] + 2} holds 0" in data.warnings[0]
 
 
+def test_a_lost_connection_zeroes_the_input_too(tmp_path):
+    u, y = (np.where(K // 2 == 35, 0, x) for x in (VALVE, LEVEL))
+    assert_is_the_step_test(read(tmp_path, lines_of("{s},{u},{y}", u=u, y=y)), but=[70, 71])
+
+
 @pytest.mark.parametrize("first", [[0], [3.75], [0, 0], [2500, 2500, 2500]])
 def test_false_first_readings_are_dropped(tmp_path, first):
     data = read(tmp_path, lines_of("{s},{u},{y}", y=[*first, *LEVEL[len(first) :]]))

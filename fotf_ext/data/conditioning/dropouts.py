@@ -13,7 +13,25 @@ _BRIEF = 10  # samples
 _FIRST = 3  # readings that may be false at the start
 
 
-def without_dropouts(y: Series, u: Series, window: Window, notes: list[str]) -> Series:
+def without_dropouts(
+    series: dict[str, Series], window: Window, notes: list[str]
+) -> dict[str, Series]:
+    """Mark the output's false readings, and the zeros that the others have in just those rows."""
+    logged = series["output"]
+    y = _marked(logged, series["input"], window, notes)
+    result = series | {"output": y}
+    for role, one in series.items():
+        if y is not logged and one is not logged and share_rows(one, y):
+            zero = one.values == 0
+            run = np.cumsum(~zero)
+            true = np.isin(run, run[zero & (y.usable() == logged.usable())])
+            result[role] = one.marked_bad(
+                np.flatnonzero(zero & ~true), lambda _: "0, just while the output is false"
+            )
+    return result
+
+
+def _marked(y: Series, u: Series, window: Window, notes: list[str]) -> Series:
     """Mark brief jumps to 0, and first readings, that neither the plant nor its input explains."""
     if min(y.usable().sum(), MIN_SAMPLES * u.usable().sum()) < MIN_SAMPLES:
         return y

@@ -50,7 +50,7 @@ def oldest_first(series: dict[str, Series]) -> dict[str, Series]:
         few = one.time is not output.time and one.time.usable().sum() < len(output) / 2
         if (falls if few or one.time is output.time else _share_falling(one)) > 0.5:
             one = one.take(slice(None, None, -1))
-        result[role] = _unwrapped(one, 0.5 if few else 0.9)
+        result[role] = _without_overflow(_unwrapped(one, 0.5 if few else 0.9))
     return result
 
 
@@ -77,6 +77,19 @@ def _unwrapped(series: Series, share: float) -> Series:
             stamps[stamped] += cycle * turns
             calendar = replace(time.calendar, cycles=(cycle,))
             return replace(series, time=replace(time, values=stamps, calendar=calendar))
+    return series
+
+
+def _without_overflow(series: Series) -> Series:
+    """Let a counter of 16 or 32 bits run on, as `micros()` must after 72 minutes."""
+    steps = np.diff(series.stamps)
+    if series.time is None or series.time.calendar or not (steps < 0).any():
+        return series
+    usual = np.median(steps[np.isfinite(steps)]) if np.isfinite(steps).any() else 0
+    for cycle in (2**16, 2**32):
+        turns = np.abs(steps + cycle - usual) < min(usual / 2, cycle / 100)
+        if np.array_equal(turns, steps < 0):
+            return series.with_stamps(series.stamps + cycle * np.append(0, np.cumsum(turns)))
     return series
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fotf_ext._support.checks import shown
 from fotf_ext.data.table import Column, Series, Table
-from fotf_ext.data.vocabulary import FAULT, keyword, split_unit
+from fotf_ext.data.vocabulary import FAULT, TAG_NAMES, keyword, split_unit
 
 _GOOD_IF_SET = ("validity", "valid", "good", "ok")
 _BAD_IF_SET = ("questionable", "bad", "invalid", "fault", "errorcode", "errorflag")
@@ -28,12 +28,18 @@ def read_with_quality(
 ) -> dict[int, Series]:
     """Read columns, and mark the values of `signals` that a column of qualities calls bad."""
     numbers = {*signals, *others}
-    judges = {i: [j for j in _judges(table.columns, i) if j not in numbers] for i in signals}
-    found = table.read(numbers, {*as_text, *(j for own in judges.values() for j in own)})
-    for i, own in judges.items():
-        for quality in (found[j] for j in own if len(found[j]) == len(found[i])):
-            found[i] = _judged(found[i], quality)
-    return found
+    judges = {j for i in signals for j in _judges(table.columns, i)} - numbers
+    found = table.read(numbers, {*as_text, *judges})
+    return found | {i: judged(table, found, i, slice(None)) for i in signals}
+
+
+def judged(table: Table, found: dict[int, Series], signal: int, rows: slice | np.ndarray) -> Series:
+    """Some rows of a signal, such as those of one tag, judged by the qualities that were read."""
+    series = found[signal].take(rows)
+    for quality in (found[j] for j in _judges(table.columns, signal) if j in found):
+        if quality.words and len(quality) == len(found[signal]):
+            series = _judged(series, quality.take(rows))
+    return series
 
 
 def _name_of(column: Column) -> re.Match[str] | None:
@@ -55,8 +61,8 @@ def _judges(columns: list[Column], signal: int) -> list[int]:
         if i == signal or column.timed or not shares_rows:
             continue
         match = _name_of(column)
-        if match and match[0] == "q":
-            match = None  # alone it is a flow or a heat as often as not
+        if match and match[0] == "q" and not any(keyword(x.name) in TAG_NAMES for x in columns):
+            match = None  # in a table without tags it is a flow or a heat as often as not
         if match and match["of"] and match["of"] in stems:
             named.append(i)
         elif match["of"] in _OF_THE_ROW if match else "good" in map(keyword, column.words):
@@ -87,7 +93,8 @@ def _judged(series: Series, quality: Series) -> Series:
     ):
         if verdicts[k] is None and not verdicts[usual]:
             # No standard says what this code means, so the values under it must show that.
-            is_code = kind in _QUALITIES and 0 < len(words[k]) < 4
+            is_code = 0 < len(words[k]) < 4 or _number(words[k]) is not None
+            is_code = is_code and kind in (*_QUALITIES, "q")
             verdicts[k] = is_code or _jumps_away(series, codes == k, codes == usual)
     bad = np.flatnonzero(np.array(verdicts, bool)[codes] & ~np.isnan(series.values))
     return series.marked_bad(
@@ -105,8 +112,8 @@ def _verdicts(words: Sequence[str], kind: str) -> list[bool | None]:
             if keyword(word).startswith(("good", "ok", "noerr", "nofault")):
                 return False
             return True if FAULT.search(word) else None
-        if known & {192, 216} and max(known) < 256:  # OPC DA
-            return number < 192
+        if known & {192, 216} and max(known) < 256:  # OPC DA, and WinCC's 128 for good
+            return number < 128
         if kind in _GOOD_IF_SET:
             return number != 1
         if kind in _BAD_IF_SET:

@@ -117,6 +117,9 @@ def _counts_samples(column: Column) -> bool:
 def _time_scale(column: Column, stamps: Signal, what: str) -> tuple[float, str]:
     """The seconds in one unit of a time column, and the doubt about it, if there is any."""
     unit = unit_of(column)
+    low, high = _DAY_NUMBERS[0]
+    if seconds_per(unit) == 1e-3 and low < stamps[0] / 1e6 < high and (stamps % 1 > 0).any():
+        return 0.0864, f"{what} was read as millionths of a day, as WinCC writes it"
     if seconds := seconds_per(unit):
         return seconds, ""
     if keyword(unit) and not keyword(unit).startswith(("ch", "utc")):

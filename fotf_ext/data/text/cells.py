@@ -33,7 +33,8 @@ _NUMBER = re.compile(
     r"|[1-9]\d{0,2}(?:\.\d{3})+,\d+|[1-9]\d{0,2}(?:(?:,\d{3}){2,}|(?:\.\d{3}){2,})"
     r"|\d+(?:\.\d*|,\d+)?|[.,]\d+)"
     r"(?:[eEdD](?P<exponent>[+-]?\d{1,4}))?"
-    r" ?(?P<unit>(?![eE]$)(?:[^\W\d_]|[%°])(?:[^\W\d_]|/){0,7})?",
+    r" ?(?P<unit>(?![eE]$)(?:[^\W\d_]|[%°])(?:[^\W\d_]|/){0,7})?"
+    r"(?: ?(?P<status>\{[\w ,]*\})(?: @ \w+)?)?",  # as Niagara prints it
     re.UNICODE,
 )
 _EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -51,8 +52,13 @@ _REWRITES = [
             r"[A-Z][a-z]{2} ([A-Z][a-z]{2}) +(\d\d?) ([\d:.]+) (?:[A-Z]{3,4} )?(\d{4})",
             r"\1 \2 \4 \3",
         ),
-        (r"(?:[A-Z][a-z]{2,8}, |L?(?:DT|TOD)#)(\S.*)", r"\1"),  # a weekday, or a PLC's prefix
-        (r"(.* [+-]\d{4}) [A-Z]{3,4}", r"\1"),
+        # A weekday, or a PLC's prefix.
+        (r"(?:[A-Z][a-z]{2,8}, |[A-Z][a-z]{2} (?=\D)|L?(?:DT|TOD)#)(\S.*)", r"\1"),
+        # The name of a zone says nothing more than its offset.
+        (r"(.*?\d(?: [AP]M)?) ?(?:GMT|UTC)?([+-]\d\d:?\d\d|Z)(?:[ \[(]+[^\W\d]\D+)?", r"\1\2"),
+        (r"(\d{1,4}\.) (\d\d?\.) (\d{1,4})\.?( .*)", r"\1\2\3\4"),
+        (r"(.* )(?:上午|午前|오전) ?([\d:.]+)", r"\1\2 AM"),
+        (r"(.* )(?:下午|午後|오후) ?([\d:.]+)", r"\1\2 PM"),
         (rf"({_TIME}(?: [AP]M)?),? +({DATE})", r"\2 \1"),
         (rf"({DATE}) ([AP]M) ({_TIME})", r"\1 \3 \2"),
         (
@@ -121,12 +127,14 @@ def kind_of(cell: Cell) -> Kind:
 def clock_in(cell: Cell) -> re.Match[str] | None:
     """The parts of a date and time, or of a time of day."""
     text = tidy(str(cell))
-    if not any(map(str.isdigit, text[-12:])):
+    if not any(map(str.isdigit, text[:12] + text[-12:])):
         return None
     for pattern, usual in _REWRITES if not (stamp := _CLOCK.fullmatch(text)) else ():
         if match := pattern.fullmatch(text):
             text = match.expand(usual)
-    return stamp or _CLOCK.fullmatch(text)
+            if stamp := _CLOCK.fullmatch(text):
+                break
+    return stamp
 
 
 def _numbers(cells: Iterable[Cell]) -> list[re.Match[str]]:
@@ -237,6 +245,8 @@ class NumberReader:
             if not text or _MISSING.fullmatch(text):
                 return math.nan
             return _WORDS.get(text.lower(), BAD if _is_status(text) else UNREADABLE)
+        if number["status"] and FAULT.search(number["status"]):
+            return BAD
         if number["unit"] not in (None, self.unit):
             return UNREADABLE
         digits = number["digits"]
@@ -260,6 +270,8 @@ class NumberReader:
     def why_not(self, cell: Cell) -> str:
         """Why a cell is unreadable, to follow the word "holds"."""
         for number in _numbers([cell]):
+            if number["status"] and FAULT.search(number["status"]):
+                return f"{shown(cell)}, whose status is bad"
             if number["unit"] not in (None, self.unit):
                 return f"{shown(cell)}, whose unit is not that of the column's other cells"
             if _EITHER_MARK.fullmatch(number["digits"]):

@@ -26,13 +26,14 @@ _CLOCK = (
     r"(?: ?[AP]M\b)?(?:Z|[+-]\d\d:?\d\d)?"
 )
 _PAIR = re.compile(
-    r"(?<![\w@])(?:ok +)?((?:[^\W\d]|@)[\w .()\[\]/%°@-]{0,40}?)[\"']?\s*[:=]\s*[\"']?"
+    r"(?<![\w@])(?:ok +(?:[NPB]\d+ +)*)?"  # Marlin may add the line's number and its free buffers
+    r"((?:[^\W\d]|@)[\w .()\[\]/%°@-]{0,40}?)[\"']?\s*[:=]\s*[\"']?"
     rf"(?:({_CLOCK})|({_NUMBER}|(?i:nan|inf|ovf|true|false|on|off)\b)(?![\d.:]|-\d)"
     rf"(?: ?/ ?({_NUMBER})"
     r"| ?([^\s\d,;|:=}\"']{1,6})(?=\s*(?:[,;|\t]|$)|\s\s|\s+[^\s:=]+\s*[:=]))?)"
 )
 _STAMP = re.compile(
-    rf"\s*\[?(?:[A-Z][a-z]{{2}} +\d\d? )?({_CLOCK})\]?"
+    rf"\s*(?:[<>] *|[A-Za-z]+ +)?\[?(?:[A-Z][a-z]{{2}} +\d\d? )?({_CLOCK})\]?"
     r"|(?:(?P<word>[A-Za-z]+) +)?(?P<open>[\[(] *)?(?P<number>\d+(?:\.\d+)?)"
     r"(?(open)[\])]|(?(word):(?=\s)|[\s,;:]))"
 )
@@ -42,6 +43,7 @@ _WORD_PAIR = re.compile(
 )
 _QUALITY = re.compile("status|quality", re.IGNORECASE)
 _LAST_STAMP = re.compile(r" (\d{10,19})\s*$")  # InfluxDB's line protocol
+_ESP_LOG = re.compile(r"[EWIDV] \(\d+\) |\[ *\d+\]\[[EWIDV]\]")  # an ESP32 counts milliseconds
 _PLAIN = r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?"
 EVENT = re.compile(
     rf"\s*>?([^\W\d][\w./-]{{0,40}})(?:\s*[:=]\s*|[\s,;]+)({_PLAIN})[\s,;:]+({_PLAIN})\s*"
@@ -58,6 +60,7 @@ class _Key:
     values: array = field(default_factory=lambda: array("d"))
     lines: array = field(default_factory=lambda: array("i"))
     reasons: dict[int, str] = field(default_factory=dict)  # by line
+    ends: array = field(default_factory=lambda: array("i"))  # the lines that end with its value
 
     def add(self, line: int, value: float, reason: str = "") -> None:
         if reason and len(self.reasons) < EXPLAINED:
@@ -132,6 +135,8 @@ class Scan:
             self._add_value(number, section, name, clock or value, unit or "", bool(clock))
             if target:
                 self._add_value(number, section, f"{name}.target", target, "", False)
+            if end == len(line) and (key := self._latest.get(name + ".target" * bool(target))):
+                key.ends.append(number)
         for name, word in _WORD_PAIR.findall(line):
             found |= self._add_word(number, name, word, line, found)
         if found and stamp and stamp[1]:
@@ -139,6 +144,8 @@ class Scan:
         elif found and stamp:
             timely = stamp["word"] or stamp["open"] or "." in stamp["number"]
             self._add_stamp(number, "uptime" if timely else "first number", stamp["number"])
+            if timely and _ESP_LOG.match(line):
+                self._stamps["uptime"].unit = "ms"
         elif found and (stamp := _LAST_STAMP.search(line, end)):
             self._add_stamp(number, "uptime", stamp[1])
         return found
@@ -271,6 +278,10 @@ class Scan:
             read = np.array(key.values)
             if len(self._glued) < len(starts) / 10 and not stamp:
                 read[np.isin(at, self._glued)] = BAD
+            if len(key.ends) < len(at) / 20:
+                # Where other values follow it as a rule, a lone line has lost its end.
+                cut = np.pad(np.isin(at, key.ends), 1)
+                read[cut[1:-1] & ~cut[2:] & ~cut[:-2]] = BAD
             # A value that is printed when it changes applies from the next sample.
             rows = np.searchsorted(starts, at) if few else np.searchsorted(starts, at, "right") - 1
             kept = np.isin(at, starts) if stamp else (rows >= 0) & (rows < len(starts))

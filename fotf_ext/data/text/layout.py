@@ -105,6 +105,7 @@ def find_layout(
     samples = [[row[i] if i < len(row) else "" for row in body] for i in range(width)]
     marks = decimal_marks(cell for i in pattern for cell in samples[i]) or set(likely_marks)
     titles = _titles_beside(rows, width) if beside else _titles([rows[i] for i in header], width)
+    titles = titles if header or beside else _titles_within(samples)
     clocks = clock_readers(samples, [title[0] for title in titles])
     readers = [
         clocks.get(i) or NumberReader(sample, marks, decimal) for i, sample in enumerate(samples)
@@ -234,6 +235,8 @@ def _header_rows(rows: Sequence[Row], pattern: dict[int, Kind], is_data: list[bo
     for i in reversed(range(run)):
         if not is_data[i] and _is_header(rows[i], pattern):
             found.insert(0, i)
+        elif found and list(rows[i][:1]) in (["#TYPES"], ['"#TYPES"']):
+            found.clear()  # below its names, Ignition lists the types
         elif found and any(map(_filled, rows[i])):
             break
     # Channel numbers make a header such as "x-axis,1,2", and pandas writes "0,1,2".
@@ -325,6 +328,20 @@ def _titles(header: Sequence[Row], width: int) -> list[tuple[str, str, tuple[str
             others.append(f"{names[i]} ({unit})")
         titles.append((names[i], unit, tuple(others)))
     return titles
+
+
+def _titles_within(samples: Sequence[Row]) -> list[tuple[str, str, tuple[str, ...]]]:
+    """The names in rows such as "Valve 30 Level 1.2", where the same word precedes each number."""
+    names, label = [], ""
+    for sample in samples:
+        cell, count = [*Counter(sample).most_common(1), ("", 0)][0]
+        is_word = kind_of(cell) is Kind.TEXT
+        names.append("" if is_word else label)
+        if not is_word or keyword(str(cell)):  # an arrow or a colon may stand between
+            is_name = cell in ("millis", "micros") or not is_unit(str(cell))
+            is_label = is_word and is_name and count > 0.9 * len(sample)
+            label = _text(cell).rstrip(":=") if is_label else ""
+    return [(name if len(set(names)) > 2 else "", "", ()) for name in names]
 
 
 def _text(cell: Cell) -> str:
