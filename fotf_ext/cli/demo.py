@@ -9,7 +9,7 @@ import control
 import numpy as np
 
 from fotf_ext.cli import outputs
-from fotf_ext.cli.messages import with_flags
+from fotf_ext.cli.messages import reworded, with_flags
 from fotf_ext.data import Experiment
 from fotf_ext.design.summary import summarise
 from fotf_ext.report.sheets import overview
@@ -35,7 +35,8 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "demo",
         help="tune the paper's Example 1",
-        description="Tune an FO-PID from one simulated record, and compare it with the paper's.",
+        description="Tune a fractional-order PID from one simulated record, and compare it with "
+        "the paper's.",
     )
     parser.add_argument(
         "--figure", type=Path, metavar="FILE", help="by default fotf-ext-demo.png in this folder"
@@ -64,8 +65,9 @@ def _run(args: argparse.Namespace) -> int:
     _, phase_margin, _, crossover = control.margin(plant * design.controller)
     ours = [*design.params.values(), design.loss, phase_margin, crossover]
 
-    print("Example 1: one step of 9/((s + 1)(s² + 2s + 9)) in a unity loop; the tuner sees only")
-    print(f"that record.\n\n{summarise(design, True, with_flags)}\n")
+    print("The paper's Example 1. The plant is 9/((s + 1)(s² + 2s + 9)).")
+    print("The tuner sees only a record of one set-point step under the controller C = 1.\n")
+    print(summarise(reworded(design, []), True, with_flags), end="\n\n")
     print(f"{'Against the paper':<22}{'here':>10}{'published':>12}")
     for (name, published), value in zip(_PUBLISHED.items(), ours, strict=True):
         print(f"  {name:<20}{value:>10.6g}{published:>12.6g}")

@@ -100,11 +100,18 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, moved: str, u0_def
     experiment = parser.add_argument_group("experiment")
     add = experiment.add_mutually_exclusive_group(required=True).add_argument
     add("--step", type=float, metavar="SIZE", help=f"step the {moved} by this much")
-    add("--prbs", type=float, metavar="SIZE", help=f"switch the {moved} this far up and down")
+    add(
+        "--prbs",
+        type=float,
+        metavar="SIZE",
+        help=f"switch the {moved} this far up and down, in a pseudo-random binary sequence",
+    )
     add = experiment.add_argument
     add("--hold", type=float, metavar="SECONDS", help="shortest time between a PRBS's switches")
     add("--duration", type=float, required=True, metavar="SECONDS", help="length of the record")
-    add("--u0", type=float, help=f"input at the operating point (default: {u0_default})")
+    add(
+        "--u0", type=float, help=f"the plant's input at the operating point (default: {u0_default})"
+    )
     add("--settle", type=float, metavar="SECONDS", help="wait there first (default: the duration)")
 
     safety = parser.add_argument_group("safety")

@@ -26,7 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         return parser.add_argument_group(title, description, argument_default=argparse.SUPPRESS)
 
     add = group("the controller and its limits").add_argument
-    add("--structure", choices=BUILT_IN, type=str.lower, help="default: fopid")
+    add(
+        "--structure",
+        choices=BUILT_IN,
+        type=str.lower,
+        help="fo means fractional-order; default: fopid",
+    )
     add(
         "--controller-dt",
         type=float,
@@ -50,7 +55,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add = group("aim 1: the least error", "Either flag selects this aim.").add_argument
-    add("--focus", choices=FOCUSES, type=str.lower, help="the step whose error is minimised")
+    add(
+        "--focus",
+        choices=FOCUSES,
+        type=str.lower,
+        help="minimise the error after a step of the load, or of the set-point",
+    )
     add(
         "--criterion",
         choices=CRITERIA,
@@ -59,15 +69,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add = group(
-        "aim 2: the same overshoot at any gain", "The default. What is left out is chosen for you."
+        "aim 2: iso-damping, an overshoot that changes little with the plant's gain",
+        "The default. What is left out is chosen for you.",
     ).add_argument
-    add("--phase-margin", type=float, metavar="DEGREES")
-    add("--crossover", type=float, metavar="RAD/S")
+    add("--phase-margin", type=float, metavar="DEGREES", help="the damping; default: 65")
+    add("--crossover", type=float, metavar="RAD/S", help="the speed")
     add("--overshoot", type=float, metavar="PERCENT", help="in place of the phase margin")
     add("--rise-time", type=float, metavar="SECONDS", help="in place of the crossover")
     add("--settling-time", type=float, metavar="SECONDS", help="in place of the crossover")
     add("--dead-time", type=seconds_or_auto, metavar="SECONDS|auto", help="of the reference model")
-    add("--max-effort", type=float, metavar="U", help="after a set-point step of --step-size")
+    add(
+        "--max-effort",
+        type=float,
+        metavar="U",
+        help="the actuator's largest move after a set-point step of --step-size",
+    )
     add("--step-size", type=float, metavar="Y", help="default: 1")
     add(
         "--denoise",

@@ -126,6 +126,7 @@ def test_from_a_log_to_a_saved_design(page, folder, photograph):
     verdict = page.locator("b", has_text="Verdict:")
     call = page.locator("pre", has_text="import fotf_ext")
     expect(panel).to_contain_text("Give the path of a log")
+    expect(page.get_by_label("Plant's kind")).to_have_value("from the record")
 
     type_in(page, "Log file", "oven.csv")
     expect(panel).to_contain_text("cannot tell which column")

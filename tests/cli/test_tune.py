@@ -34,7 +34,8 @@ def folder(tmp_path, monkeypatch):
 
 def test_demo_agrees_with_the_paper_and_saves_its_figure(capsys):
     assert main(["demo"]) == 0
-    table = capsys.readouterr().out.partition("published")[2]
+    summary, _, table = capsys.readouterr().out.partition("published")
+    assert not re.search(r"\w=", summary)
     here, published = np.array(re.findall(r"([\d.]+) +([\d.]+)$", table, re.M), dtype=float).T
     assert len(here) == 8
     np.testing.assert_allclose(here, published, rtol=1e-3)

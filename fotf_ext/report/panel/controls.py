@@ -34,9 +34,9 @@ def make_controls() -> dict[str, Any]:
     def button(label: str) -> Any:
         return widgets.Button(description=label, layout={"width": "auto"})
 
-    kinds = [("from the record", None), *((k, k) for k in ("stable", "integrating", "unstable"))]
+    kinds = [("from the record", ""), *((k, k) for k in ("stable", "integrating", "unstable"))]
     focuses = [
-        ("same overshoot at any gain", ISO_DAMPING),
+        ("iso-damping: steady overshoot", ISO_DAMPING),
         ("least error after a load", "load"),
         ("least error after a set-point step", "setpoint"),
     ]

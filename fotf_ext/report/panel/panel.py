@@ -112,7 +112,7 @@ class TuningPanel(widgets.VBox):
                 found = getattr(loaded.items[0], "names", {}).get(name)
                 self.controls[name].placeholder = found or "automatic"
             self._view.begin(FITTING)
-            loaded.identify(self.controls["kind"].value)
+            loaded.identify(self.controls["kind"].value or None)
             return Tuning(loaded)
         finally:  # a record that cannot be fitted is drawn too, to choose a better window from
             plants = [item for item in loaded.items if isinstance(item, Plant)]

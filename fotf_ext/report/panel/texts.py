@@ -25,6 +25,7 @@ _COLUMNS = {
     "gain_margin": "Gain margin",
     "peak_sensitivity": "Peak sensitivity",
     "noise_gain": "Noise gain",
+    "jitter": "Jitter",
 }
 
 
@@ -45,7 +46,8 @@ def error(failure: Exception) -> str:
 
 def verdict(design: Design, gain: float) -> str:
     reason = f"{design.stability_reason[:1].upper()}{design.stability_reason[1:]}."
-    text = box(design.stability, f"Verdict: {design.stability}.", reason)
+    scope = "This is for the plant's own gain. " * (gain != 1)
+    text = box(design.stability, f"Verdict: {design.stability}.", scope + reason)
     if design.stability != "unstable" and isinf(design.overshoot(gain)):
         head = f"Verdict: unstable at {gain:g} times the plant's gain."
         text = box("unstable", head, f"At the plant's own gain it is {design.stability}. {reason}")
@@ -74,8 +76,8 @@ def aims(arguments: dict[str, Any], design: Design) -> tuple[str, str]:
     if "crossover" not in arguments:
         return f"crossover {design.crossover:.3g} rad/s (chosen)", "phase margin 65°"
     return (
-        f"crossover {arguments['crossover']:g} rad/s",
-        f"phase margin {arguments['phase_margin']:g}°",
+        f"wanted: crossover {arguments['crossover']:g} rad/s",
+        f"wanted: phase margin {arguments['phase_margin']:g}°",
     )
 
 
