@@ -64,6 +64,16 @@ class Outcome:
         return fit.y0 + wandered * float(fit.residual[: max(quiet, 3)].mean())
 
     @property
+    def operating_point(self) -> tuple[float, float]:
+        """An equilibrium: the first input's, or the mean input's if the record never came near."""
+        data, fit = self.data, self.fit
+        free = not self.at_rest and data.u0 is None and data.y0 is None
+        if not free or fit.candidate.kind != "stable" or data.y.min() <= self.y0 <= data.y.max():
+            return self.u0, self.y0
+        u0, gain = float(np.median(data.u)), fit.response()(np.array([1e-12 + 0j]))[0].real
+        return u0, self.y0 + float(gain) * (u0 - self.u0)
+
+    @property
     def u0_assumed(self) -> bool:
         """Whether the log begins with a step from zero that it does not show."""
         u, start = self.data.u, self.fit.candidate.start
@@ -162,7 +172,7 @@ def describe(outcome: Outcome, redraw: Callable[[np.random.Generator], Plant]) -
     warnings = (*data.warnings, *_warnings(outcome))
     assumptions = (*_start(outcome), *_set_aside(outcome))
     evidence = _evidence(outcome, recorded)
-    models, levels = outcome.models, (outcome.u0, outcome.y0)
+    models, levels = outcome.models, outcome.operating_point
     return Plant(models, evidence, *levels, warnings, assumptions, recorded, outcome.simpler)
 
 
@@ -222,8 +232,9 @@ def _start(outcome: Outcome) -> Iterator[str]:
         return "given" if getattr(data, name) is not None else f"{found}; override it with {name}="
 
     u0_source = source("u0", "not in the log, so assumed" if outcome.u0_assumed else "inferred")
-    yield f"The operating point has input {outcome.u0:.6g} ({u0_source})."
-    yield f"The operating point has output {outcome.y0:.6g} ({source('y0')})."
+    u0, y0 = outcome.operating_point
+    yield f"The operating point has input {u0:.6g} ({u0_source})."
+    yield f"The operating point has output {y0:.6g} ({source('y0')})."
     state = (
         "at rest there before the first sample" if outcome.at_rest else "in a transient at first"
     )

@@ -24,6 +24,7 @@ from fotf_ext.identification.record.feedback import (
     relay_sign,
 )
 from fotf_ext.identification.record.onset import (
+    begins_abruptly,
     delay_range,
     goes_both_ways,
     has_lead_in,
@@ -152,7 +153,7 @@ def _search(data: Experiment, view: View, kind: str | None, spikes: Real | float
         open_loop=moves_in_steps(data.u) and data.r is None,
         coarse=quantum(seen.y) > 3 * roughness(seen.y),
         both_ways=goes_both_ways(seen.u),
-        waits=has_lead_in(seen),
+        waits=has_lead_in(seen) and begins_abruptly(seen),
     )
     signals = _signals(seen)
     signals = replace(signals, floor=max(signals.floor, quantum(data.y) ** 2 / 12 / view.block))

@@ -8,7 +8,7 @@ import pytest
 import truth
 from disturbed import FAULTS, disturbed_record, outcome
 from faulty_logs import KINDS, coarse_sensor, lags, noise, one_way
-from judge import faults
+from judge import faults, model
 from plants import named
 
 import fotf_ext as fo
@@ -169,11 +169,25 @@ def test_a_loop_that_is_switched_on_in_the_log_starts_from_rest():
     assert abs(plant.to_fotf()(0.03j)) == pytest.approx(150 / 12, rel=0.25)
 
 
-def test_a_closed_loop_log_that_begins_in_mid_response_is_never_called_stable():
-    x, u, y = np.zeros(2), np.zeros(500), np.zeros(500)
-    for k in range(500):
-        y[k] = round(20 + x[1], 1)
-        u[k] = min(0.5 + 0.05 * (220 - y[k]), 1)
-        x += (np.r_[400 * u[k], x[0]] - x) / [130, 8]
-    design = fo.IsoIDFRIT(random_state=0).fit(fo.Experiment(u[50:], y[50:], 1)).design_
-    assert design.stability == "undetermined"
+def start_up(kp, ki, delay):
+    """A heater under a PI controller that is switched on at the first sample."""
+    x, integral, u, y = np.zeros(2), 0.0, np.zeros(700), np.zeros(700)
+    for k, error in enumerate(noise(700, 0.05, 0)):
+        y[k] = round(20 + x[1] + error, 1)
+        u[k] = np.clip(wanted := kp * (80 - y[k]) + integral, 0, 100)
+        integral += ki * (80 - y[k]) * (wanted == u[k])
+        x += (np.r_[2 * u[k - delay] * (k >= delay), x[0]] - x) / [130, 20]
+    return fo.Experiment(u, y, 1), model(2, [130, 20], delay + 0.5)
+
+
+def test_the_dead_time_of_a_start_up_is_not_taken_for_a_quiet_start():
+    data, true = start_up(1.65, 0.012, 15)
+    design = fo.IsoIDFRIT(random_state=0).fit(data).design_
+    assert (design.u0, faults(design, true, 0.005)) == (0, [])
+
+
+def test_a_start_up_that_is_logged_late_is_read_rightly_or_not_called_stable():
+    data, true = start_up(5, 0.03, 3)
+    design = fo.IsoIDFRIT(random_state=0).fit(data.window(35)).design_
+    assert design.stability != "stable" or faults(design, true, 0.005) == []
+    assert 20 < design.y0 < 100

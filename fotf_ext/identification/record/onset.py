@@ -75,6 +75,14 @@ def has_lead_in(data: Experiment) -> bool:
     return bool(held and abs(jump) > 0.1 * np.ptp(u))
 
 
+def begins_abruptly(data: Experiment) -> bool:
+    """Whether the lead-in ends with a step of the set-point or a jump of the input."""
+    if data.r is not None and np.ptp(data.r) > 0:
+        return True
+    u, quiet = data.u, lead_in(data)
+    return bool(abs(u[min(quiet + 1, len(u) - 1)] - u[max(quiet - 1, 0)]) > 0.1 * np.ptp(u))
+
+
 def shows_rest(data: Experiment) -> bool:
     """Whether a start in a transient is ruled out, or could not be told from the response."""
     u, y, quiet = data.u, data.y, lead_in(data)

@@ -8,6 +8,7 @@ from fotf_ext.data.experiment import Experiment
 from fotf_ext.identification.candidate import Start
 from fotf_ext.identification.record.onset import (
     CLEAR_LEAD_IN,
+    begins_abruptly,
     has_lead_in,
     is_clean,
     is_constant,
@@ -19,11 +20,12 @@ from fotf_ext.identification.record.onset import (
     starts_at_zero,
 )
 
-# Starts often fit equally well, and these charges then decide.
+# Starts often fit equally well, and these penalties then decide.
 # A loop that only relaxes obeys y = r − u/C, and a free transient lets −1/C pass for the plant.
 _RELAXATION = 60.0
-# A step from an unlogged level, hidden by a dead time as long as the lead-in, is far-fetched.
+# A step from an unlogged level, hidden by a dead time as long as the lead-in, is unlikely.
 _HIDDEN = 50.0
+_SWITCHED_ON = 10.0
 # An output that starts at zero is a change from rest, and so most likely is the input.
 _UNLIKE_OUTPUT = 60.0
 
@@ -59,7 +61,7 @@ def _starts_at_rest(data: Experiment, relaxing: bool) -> list[Start]:
 
 
 def _input_levels(data: Experiment) -> list[tuple[float | None, float]]:
-    """Where the input may have rested, each with its charge. None is to be fitted."""
+    """Where the input may have rested, each with its penalty. None is to be fitted."""
     u = data.u
     if data.u0 is not None:
         return [(data.u0, 0.0)]
@@ -69,10 +71,11 @@ def _input_levels(data: Experiment) -> list[tuple[float | None, float]]:
     quiet = u[: max(lead_in(data), 1)]
     first = float(quiet.mean() if waits and np.ptp(quiet) else u[0])
     if waits and is_lone_step(data):
-        # Noise on the logged input would favour the largest step, whatever it is charged.
+        # Noise on the logged input would favour the largest step, whatever its penalty.
         return [(first, 0.0)]
-    # What an unlogged step can gain by chance grows with the record.
-    hidden = waits * (_HIDDEN + 0.2 * len(u))
+    # What an unlogged step can gain by chance grows with the record. But a loop that was just
+    # switched on also holds its input for a dead time, and then moves it gradually.
+    hidden = waits * (_HIDDEN + 0.2 * len(u) if begins_abruptly(data) else _SWITCHED_ON)
     if abs(first) <= 0.02 * np.ptp(u):
         return [(0.0, 0.0), *([(first, 0.0)] if first else []), (None, hidden)]
     if waits:
