@@ -18,24 +18,31 @@ from fotf_ext.systems import encirclements
 from fotf_ext.systems.frequency.sampled_margins import frequency_grid
 from fotf_ext.tuning.arguments import checked_gain_range
 
-JITTER = "jitter"
+JITTER, ROLL_OFF = "jitter", "roll_off"
 _LOWEST = {"max_sensitivity": 1, "max_effort": 0, "max_noise_gain": 0}
 # The record's noise is itself known only to a few per cent.
 _JITTER_RESERVE = 0.95
 # The distance from −1 that the loop keeps at the ends of the range of gains, and that which is
 # left after the plant's error.
 _EDGE_DISTANCE, _LEAST_DISTANCE = 0.15, 0.05
+# A model that leaves more than noise may also miss a fast lag. This is the relative error that
+# is allowed for at the crossover; it grows in proportion to the frequency.
+_UNMODELLED = 0.06
 
 
 @dataclass(frozen=True)
 class Limits:
-    """The estimator's arguments of the same names, checked. An infinite limit is no limit."""
+    """The estimator's arguments of the same names, checked. An infinite limit is no limit.
+
+    `roll_off` is a default limit on the noise gain, which holds beside that on the jitter.
+    """
 
     gain_range: tuple[float, float] | None = None
     max_sensitivity: float | None = None
     max_effort: float | None = None
     max_noise_gain: float | None = None
     step_size: float = 1.0
+    roll_off: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "gain_range", checked_gain_range(self.gain_range))
@@ -46,7 +53,7 @@ class Limits:
 
     def on(self, plant: Plant) -> dict[str, float]:
         """The limits by name. That for `JITTER` is on the loop's `rms_noise_gain`."""
-        limits = {name: getattr(self, name) or np.inf for name in _LOWEST}
+        limits = {name: getattr(self, name) or np.inf for name in (*_LOWEST, ROLL_OFF)}
         if self.max_noise_gain is None and plant._evidence.noise:
             limits[JITTER] = _JITTER_RESERVE * allowed_jitter(plant) / plant._evidence.noise
         return {name: limit for name, limit in limits.items() if limit < np.inf}
@@ -57,6 +64,7 @@ class Limits:
             "max_sensitivity": lambda loop: loop.margins.peak_sensitivity,
             "max_effort": lambda loop: self.step_size * peak_effort(loop),
             "max_noise_gain": lambda loop: loop.noise_gain,
+            ROLL_OFF: lambda loop: loop.noise_gain,
             JITTER: lambda loop: loop.rms_noise_gain,
         }
         shares: dict[str, float] = {}
@@ -68,6 +76,8 @@ class Limits:
     def named(self, name: str) -> str:
         if name == JITTER:
             return "the default limit on the actuator's jitter"
+        if name == ROLL_OFF:
+            return f"the default limit of {self.roll_off:.3g} on the noise gain"
         return f"the limit {name}={getattr(self, name):g}"
 
     def reached(self, usage: dict[str, float]) -> list[str]:
@@ -75,13 +85,13 @@ class Limits:
         return [name for name, share in usage.items() if 0.98 < share < 1.01]
 
     def notes(self, usage: dict[str, float]) -> list[str]:
-        how = {JITTER: "; max_noise_gain= replaces it"}
+        how = dict.fromkeys((JITTER, ROLL_OFF), "; max_noise_gain= replaces it")
         return [f"The loop reaches {self.named(k)}{how.get(k, '')}." for k in self.reached(usage)]
 
     def refusal(self, usage: dict[str, float]) -> ValueError:
         name = max(usage, key=usage.__getitem__)
         remedy = "Raise the limit, widen bounds=, or use another structure="
-        if name == JITTER:
+        if name in (JITTER, ROLL_OFF):
             remedy = "Record larger moves of the input, or give max_noise_gain="
         return ValueError(
             f"the limits cannot all be met: the best controller found is at {usage[name]:.3g} "
@@ -143,7 +153,8 @@ class Constraints:
     """Of controllers that are given by their values at `s`, a row for each.
 
     With a `caution`, the loop keeps clear of −1 over the range of gains. The peak sensitivity then
-    holds for every plant within that many standard deviations, and may be twice as far from 1 on a
+    holds for every plant within that many standard deviations. If the model leaves more than noise,
+    it also holds with an error that grows with frequency, and may be twice as far from 1 on the
     record's simpler models. `proof` is a share of the standard deviations that the verdict "stable"
     needs: every plant within them is stable over the range.
     """
@@ -190,7 +201,8 @@ class Constraints:
         self._grids = [StepGrid(span, dt, 96) for span in spans]
         self._on_grids = [[plant(grid.s) for grid in self._grids] for plant in self._responses]
         self.s = np.concatenate([axis, *(grid.s for grid in self._grids)])
-        self._gains = np.geomspace(*limits.gain_range, 4) if limits.gain_range else np.empty(0)
+        gains = np.geomspace(*limits.gain_range, 4) if limits.gain_range else []
+        self._gains = [np.unique([1.0, *gains, *self._proved_gains(plant)]) for plant in plants]
         self._scale: dict[str, float] = {}
 
     def loops(self, controllers: Complex) -> Complex:
@@ -198,14 +210,12 @@ class Constraints:
         on_axis = controllers[:, : len(self.omega)]
         return np.array([on_axis * doubts[0].values for doubts in self._doubts])
 
-    def unstable(self, controllers: Complex, over_range: bool = True) -> Real:
-        """How many of each controller's loops are unstable."""
-        gains = np.append(1.0, self._gains if over_range else [])[:, None, None]
+    def unstable(self, controllers: Complex) -> Real:
+        """How many of each controller's loops are unstable, over the range of gains."""
         count = np.zeros(len(controllers))
-        for loops, doubts, plant in zip(
-            self.loops(controllers), self._doubts, self._responses, strict=True
-        ):
-            wrong = encirclements(gains * loops) + plant.unstable_poles != 0
+        for index, loops in enumerate(self.loops(controllers)):
+            gains, doubts = self._gains[index][:, None, None], self._doubts[index]
+            wrong = encirclements(gains * loops) + self._responses[index].unstable_poles != 0
             wrong |= (abs(gains * loops[:, doubts[0].unresolved]) >= 1).any(axis=-1)
             count += wrong.sum(axis=0)
         return count
@@ -235,11 +245,15 @@ class Constraints:
     def _excess(self, name: str, limit: float, index: int, controllers: Complex) -> Real:
         on_axis, doubts = controllers[:, : len(self.omega)], self._doubts[index]
         if name == "max_sensitivity":
-            room = limit * _least_distance(doubts, on_axis, self.caution)
+            room = _least_distance(doubts, on_axis, self.caution)
+            if self.caution and not is_well_explained(self._plants[index]):
+                missed = self._unmodelled(abs(on_axis) * doubts[0].size)
+                room = np.minimum(room, doubts[0].distance(on_axis, 0) - missed)
+            room *= limit
             for simpler in self._simpler[index]:
                 room = np.minimum(room, (2 * limit - 1) * simpler.distance(on_axis, 0))
             return -np.arcsinh(room - 1)
-        if name == "max_noise_gain":
+        if name in ("max_noise_gain", ROLL_OFF):
             return np.log(abs(on_axis) / np.maximum(doubts[0].distance(on_axis, 0), 1e-3) / limit)
         noise = abs(on_axis / (1 + on_axis * doubts[0].values))
         if name == JITTER:
@@ -250,13 +264,23 @@ class Constraints:
             efforts.append(abs(grid.step(values / (1 + values * plant))))
         return np.log(self._limits.step_size * np.hstack(efforts) / limit)
 
+    def _proved_gains(self, plant: Plant) -> set[float]:
+        """The ends of the range that the verdict looks at. A nonlinear plant widens it."""
+        (low, high), spread = self._limits.gain_range or (1.0, 1.0), plant._evidence.gain_spread
+        return {min(low, 1) / spread, max(high, 1) * spread} if self.proof else set()
+
+    def _unmodelled(self, sizes: Real) -> Real:
+        """The size of the error that a missed lag may give to loops of these sizes."""
+        above = 1 - 1 / (1 + np.minimum(sizes, 1e3) ** 8)  # a smooth "the gain is above 1"
+        crossovers = np.trapezoid(above, self.omega)[:, None] + 1e-300
+        return sizes * np.minimum(_UNMODELLED * self.omega / crossovers, 1)
+
     def _unproven(self, index: int, controllers: Complex) -> Real:
         low, high = self._limits.gain_range or (1.0, 1.0)
-        spread = self._plants[index]._evidence.gain_spread
         doubts, rooms = self._doubts[index], []
         for gain in {low, high}:
             rooms.append(doubts[0].distance(gain * controllers, 0) - _EDGE_DISTANCE)
-        for gain in {min(low, 1) / spread, max(high, 1) * spread} if self.proof else ():
+        for gain in self._proved_gains(self._plants[index]):
             nearest = _least_distance(doubts, gain * controllers, CERTAIN, self.proof)
             rooms.append(nearest - _LEAST_DISTANCE)
         return -np.arcsinh(np.min(rooms, axis=0))

@@ -2,13 +2,20 @@
 
 Each tuner gets one record with 1 % of noise, and the limits of tests/support/batch.py. The rules
 get the true process. The record is a PRBS, but for the last row.
+
+With folders as arguments, `OptimalTuner` tunes their measured logs with no settings. Each
+controller is judged on the simple model that the folder's manifest.json gives.
 """
 
+import sys
 from collections import defaultdict
+from pathlib import Path
 
 import common  # noqa: F401
 import numpy as np
 from batch import MAX_SENSITIVITY, REPORTED
+from judge import figures
+from measured import manifest_of
 
 import fotf_ext as fo
 
@@ -36,7 +43,24 @@ def controllers(process, seed):
         yield name, design.controller, design.setpoint_controller, design.stability
 
 
-if __name__ == "__main__":
+def on_measured_logs(folder):
+    for log in manifest_of(folder):
+        try:
+            data = fo.read_experiment(folder / log["file"], **log["read"])
+            design = fo.OptimalTuner(random_state=0).fit(data).design_
+        except ValueError as error:
+            print(f"{log['file']:24}refused: {error}")
+            continue
+        stable, margin, crossover, peak = figures(log["model"], design.controller)
+        print(
+            f"{log['file']:24}{design.stability}; on the simple model {'un' * (not stable)}stable, "
+            f"peak sensitivity {peak:.2f}, {margin:.0f}°, "
+            f"{crossover / log['least_crossover']:.1f} times the least crossover",
+            flush=True,
+        )
+
+
+def on_the_batch():
     results = defaultdict(list)
     for seed, process in enumerate(REPORTED):
         best = None  # the first of them
@@ -53,3 +77,10 @@ if __name__ == "__main__":
         pairs = zip(np.median(rows, axis=0)[:5], np.max(rows, axis=0), strict=False)
         cells = " | ".join(f"{median:.3g} ({worst:.3g})" for median, worst in pairs)
         print(f"| {name} | {cells} | {np.sum(rows, axis=0)[5]:.0f} |")
+
+
+if __name__ == "__main__":
+    for folder in sys.argv[1:]:
+        on_measured_logs(Path(folder))
+    if not sys.argv[1:]:
+        on_the_batch()

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 
+import common  # noqa: F401
 import numpy as np
 from batch import REPORTED
 from common import lfilter_loss_seconds, seconds

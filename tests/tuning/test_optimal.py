@@ -1,5 +1,7 @@
 """The least error under limits, against an optimiser and a simulation that share no code."""
 
+from dataclasses import replace
+
 import control as ct
 import numpy as np
 import pytest
@@ -113,6 +115,31 @@ def test_a_model_without_a_noise_limit_gets_a_warning_and_a_limit_to_try():
     (warning,) = tuned("pid", model, max_noise_gain=None, dt=None).warnings
     limit = float(warning.split("max_noise_gain=")[1].rstrip("."))
     assert not tuned("pid", model, max_noise_gain=limit, dt=None).warnings
+
+
+def doubted(text, **evidence):
+    plant = fo.assess(1, text, dt=0.05).plant
+    return replace(plant, _evidence=replace(plant._evidence, **evidence))
+
+
+def test_a_nonlinear_plant_is_stable_at_every_gain_that_it_showed():
+    design = tuned("pi", doubted("1/(0.2s + 1)", gain_spread=6), dt=0.05)
+    held = ct.c2d(ct.ss(ct.tf(1, [0.2, 1])), 0.05)
+    assert design.stability == "stable"
+    assert truth.is_stable(held, design.controller, 1.5 * 6)
+
+
+def test_a_model_that_misfits_gets_a_filter_and_bears_a_lag_that_it_missed():
+    text, omega = "exp(-s)/((s + 1)(0.5s + 1))", np.geomspace(0.01, 60, 3000)
+    sure, unsure = (
+        tuned(source=doubted(text, misfit=misfit), max_noise_gain=None, dt=0.05)
+        for misfit in (0, 0.02)
+    )
+    z, faster = np.exp(0.05j * omega), fo.fotf("exp(-1.4s)/(s + 1)")(1j * omega)
+    peaks = [1 / abs(1 + faster * design.controller(z)).min() for design in (sure, unsure)]
+    assert peaks[1] < 0.8 * peaks[0]
+    assert unsure.noise_gain < min(15, sure.noise_gain)
+    assert unsure.load_error < 1.35 * sure.load_error
 
 
 def test_a_term_that_is_not_needed_is_no_warning():

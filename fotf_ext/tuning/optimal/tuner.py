@@ -1,6 +1,6 @@
 """The controller with the least error after a load or a set-point step."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -32,7 +32,7 @@ _CAUTION_WHITE, _CAUTION_MISFIT = 0.5, 1.5
 _PROOF = 0.9
 # Above this order, the derivative's filter is a resonance with a damping of less than 0.38.
 _HIGHEST_MU = 1.6
-# A usual noise gain, times the plant's gain where it lags by 135°.
+# A usual noise gain, over the controller's gain near the crossover: the N of a PID's filter.
 _USUAL_NOISE_GAIN = 10.0
 
 
@@ -61,8 +61,9 @@ class OptimalTuner(Estimator[Problem]):
     max_noise_gain : float, optional
         A limit on the peak of abs(C/(1 + L)), in units of the input per unit of the output.
         By default, the record's noise may move the actuator by a standard deviation of a tenth of
-        the input's span in the record. A model has no noise, so give this limit with one.
-        ``numpy.inf`` means no limit.
+        the input's span in the record. If the record is not explained down to white noise, the
+        peak is also kept to about ten times the controller's gain at the crossover. A model has
+        no noise, so give this limit with one. ``numpy.inf`` means no limit.
     gain_range : (float, float) or None
         Factors on the plant's gain over which the loop is stable. With None, nothing of the error
         is given up for the overshoot.
@@ -146,6 +147,12 @@ class OptimalTuner(Estimator[Problem]):
             crossovers = np.minimum(3 * problem.crossover * np.geomspace(span, 1, count), 1 / dt)
             best = float(_ranked_pids(problem, crossovers)["crossover"][0])
             problem = replace(problem, crossover=best)
+        if self.max_noise_gain is None and not all(map(is_well_explained, plants)):
+            # Such a log may be filtered or interpolated, and so hide its sensor's noise.
+            roll_off = _USUAL_NOISE_GAIN / _least_gain(
+                plants, dt, [problem.crossover] * len(plants)
+            )
+            problem = replace(problem, limits=replace(problem.limits, roll_off=roll_off))
         narrow = any(_ends_early(plant, problem) for plant in plants)
         if self.tau is None and (problem.can_filter or (narrow and "kd" in structure.gains)):
             problem = replace(problem, structure=Pid(structure.name, None))
@@ -269,12 +276,14 @@ def _unstable(problem: Problem) -> ValueError:
     )
 
 
+def _least_gain(plants: Sequence[Plant], dt: float, frequencies: Sequence[float]) -> float:
+    s = 1j * np.minimum(frequencies, 1 / dt)[:, None]
+    return min(abs(plant._response(dt)(at)[0]) for plant, at in zip(plants, s, strict=True))
+
+
 def _noise_warnings(design: Design) -> Iterator[str]:
     """With no noise in the source, nothing keeps the gains to what a real sensor allows."""
-    size = min(
-        abs(plant._response(design.dt)(np.array([1j * min(pace(plant), 1 / design.dt)]))[0])
-        for plant in design.plants
-    )
+    size = _least_gain(design.plants, design.dt, [pace(plant) for plant in design.plants])
     if design.noise_gain * size > 10 * _USUAL_NOISE_GAIN:
         usual = float(f"{_USUAL_NOISE_GAIN / size:.1g}")
         yield (
@@ -341,9 +350,13 @@ def _guesses(problem: Problem) -> Real:
         return np.empty((0, len(space.free)))
     crossovers = np.minimum(problem.crossover * np.geomspace(0.4, 2, 8), 1 / problem.dt)
     pids = {name: values[:24] for name, values in _ranked_pids(problem, crossovers).items()}
+    # A doubtful plant may need a far lower gain than any of them has, to be proved stable.
+    for factor in 0.3, 0.1, 0.03:
+        softer = {k: v[:2] * (factor if k in structure.gains else 1) for k, v in pids.items()}
+        pids = {name: np.append(pids[name], softer[name]) for name in pids}
     omega, points = pids["crossover"], []
     for mu in (1.0, 1.2, 1.5) if "mu" in structure.names else (1.0,):
-        orders = {"lam": np.ones(24), "mu": np.full(24, mu)}
+        orders = {"lam": np.ones(len(omega)), "mu": np.full(len(omega), mu)}
         batch = pids | orders | {"kd": pids["kd"] * omega ** (1 - mu), "tau": pids["tau"] ** mu}
         points.append(space.points({k: v for k, v in batch.items() if k in structure.names}))
     return np.concatenate(points)
