@@ -168,6 +168,10 @@ class OptimalTuner(Estimator[Problem]):
                 plant._evidence.exact for plant in problem.plants
             ):
                 break
+        if self._aim()[1] == "itae":  # the tail makes narrow valleys; the IAE's optimum is in one
+            plain = self._programme(problem, programme.constraints, "iae")
+            points = np.array([point, programme.polish(plain.explore(guesses, rng)[0])])
+            point = points[programme.merit(points).argmin()]
         point = self._confirmed(problem, programme, programme.flatten(point))
         point, count = point.round(7), len(problem.space.free)  # a gain of 1e-16 is one of 0
         params, notes = problem.space.params(point[:count]), []
@@ -180,10 +184,13 @@ class OptimalTuner(Estimator[Problem]):
         notes += problem.limits.notes(problem.usage(point[:count]))
         return Solution(point[:count], tuple(history), tuple(notes), weights)
 
-    def _programme(self, problem: Problem, constraints: Constraints) -> Programme:
+    def _programme(self, problem: Problem, constraints: Constraints, other: str = "") -> Programme:
+        """For this tuner's criterion, or an `other` one."""
         focus, criterion = self._aim()
         weights = self._weight_names(problem) if focus == "setpoint" else ()
-        return Programme(problem, IntegralError(problem, focus, criterion), constraints, weights)
+        return Programme(
+            problem, IntegralError(problem, focus, other or criterion), constraints, weights
+        )
 
     def _confirmed(self, problem: Problem, programme: Programme, point: Real) -> Real:
         """`point`, moved until the exact limits and the verdict agree with the search's grid."""
