@@ -98,6 +98,7 @@ NOISE = np.random.default_rng(0).normal(0, 0.02, 200)
     ("u", "y"),
     [
         (OFF, np.roll(OFF, 3) * (2 + NOISE)),  # a fast plant, switched off briefly
+        (10.0 * (K == 5), (K >= 5) * np.exp(-K / 9)),  # the answer to a pulse
         (VALVE, 60.0 * (K % 7 > 0)),  # the counts of a slow encoder
         (VALVE, np.round(np.sin(K / 5), 1)),
         (VALVE, np.r_[0, VALVE[:-1]] * (8 + NOISE)),  # a fast plant, stepped as the log began

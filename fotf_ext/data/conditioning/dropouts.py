@@ -41,7 +41,7 @@ def _marked(y: Series, u: Series, window: Window, notes: list[str]) -> Series:
     if head[:_FIRST].max() > _JUMP * head[_FIRST:].max():
         count = head[:_FIRST].argmax() + 1
         runs = np.vstack([[0, count], runs[runs[:, 0] > count]])
-    if not len(runs):
+    if not len(runs) or _jumps(values, runs).max() <= _JUMP:
         return y
     rows = np.flatnonzero(y.usable())
     stamps, known = y.stamps[rows], np.flatnonzero(u.usable())
@@ -51,10 +51,16 @@ def _marked(y: Series, u: Series, window: Window, notes: list[str]) -> Series:
     lasts = stamps[runs[:, 1].clip(max=len(rows) - 1)] - stamps[runs[:, 0]]
     brief = (np.diff(runs)[:, 0] <= _BRIEF) & ~(lasts > (_BRIEF + 1) * np.median(np.diff(stamps)))
 
-    jumps, drive = _jumps(values, held, runs[brief])
+    jumps, drive = _jumps(values, runs[brief]), _drive(held, runs[brief])
     false = jumps > _JUMP * drive
-    doubtful = [*runs[brief][~false & (jumps > _DOUBT) & (runs[brief, 0] == 0)]]
-    jumps, drive = _jumps(values, held, runs)
+    # A first jump may answer a step that was not logged. A fast plant then has little way to go.
+    doubtful = [
+        (start, stop)
+        for start, stop in runs[brief][~false & (jumps > _DOUBT)][:1]
+        if start == 0 == np.ptp(held[: stop + 1])
+        and np.ptp(values[stop:]) > abs(values[stop] - values[0]) / 2
+    ]
+    jumps, drive = _jumps(values, runs), _drive(held, runs)
     doubtful += [*runs[~brief & (jumps > _DOUBT * drive) & (runs[:, 0] > 0)]]
     for start, stop in doubtful[:_BRIEF]:
         first, last = window_rows(y.stamps, *as_window(window))
@@ -71,22 +77,22 @@ def _marked(y: Series, u: Series, window: Window, notes: list[str]) -> Series:
     )
 
 
-@np.errstate(divide="ignore")
-def _jumps(y: Signal, u: Signal, runs: np.ndarray) -> tuple[Signal, Signal]:
-    """How the output jumps to and from each run of rows, and how the input moves just before.
-
-    Each is a multiple of that signal's largest change elsewhere, and the input's is at least 1.
-    """
+def _jumps(y: Signal, runs: np.ndarray) -> Signal:
+    """The smaller jump to or from each run of rows, in units of the largest change elsewhere."""
     changes = np.abs(np.diff(y, prepend=np.nan, append=np.nan))
     jumps = np.fmin(*changes[runs.T])
     changes[runs] = 0
-    # The log may begin with a step from 0.
-    moves, before = np.abs(np.diff(u, prepend=0, append=u[-1])), np.arange(_BRIEF + 1)
-    drive = np.zeros(len(runs))
-    for back in before:
-        drive = np.maximum(drive, moves[(runs - back).clip(0)].max(axis=1))
-    for back in before:
-        moves[(runs - back).clip(0)] = 0
     # A signal that would be constant without them, such as a switch, has no false readings.
-    usual = np.nanmax(changes) or np.inf
-    return jumps / usual, np.fmax(drive / moves[1:].max(), 1)
+    return jumps / (np.nanmax(changes) or np.inf)
+
+
+@np.errstate(divide="ignore")
+def _drive(u: Signal, runs: np.ndarray) -> Signal:
+    """How many times more the input moves just before each run than elsewhere, or else 1."""
+    moves = np.abs(np.diff(u, prepend=0, append=u[-1]))  # the log may begin with a step from 0
+    drive = np.zeros(len(runs))
+    for back in range(_BRIEF + 1):
+        drive = np.maximum(drive, moves[(runs - back).clip(0)].max(axis=1))
+    for shift in range(-_BRIEF, _BRIEF + 1):  # a pulse may end after the jump that it causes
+        moves[(runs + shift).clip(0, len(u))] = 0
+    return np.fmax(drive / moves[1:].max(), 1)

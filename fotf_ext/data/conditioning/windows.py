@@ -123,8 +123,9 @@ def _windowed(
         signals = {role: signal[inside] for role, signal in signals.items()}
         began = at[inside.argmax()]
     # Of the rows that fall on the first sample, only the last is a part of the record.
-    own = np.nan_to_num(series["input"].stamps, nan=-np.inf, posinf=-np.inf)
-    count = int(np.append(own >= began + (not grid.by_row) * period / 2, True).argmax())
+    own = series["input"].stamps
+    later = np.isfinite(own) & (own >= began + (not grid.by_row) * period / 2)
+    count = int(np.append(later, True).argmax())
     count -= bool(count and not grid.by_row and own[count - 1] > began - period / 2)
     earlier = u.take(np.flatnonzero(u.usable()[: skipped + count]))
     return Kept(signals, grid, earlier, began)
