@@ -77,6 +77,8 @@ def wrong_answers(system, scale, model):
     top = min(100 * scale, 4 / delay) if delay else 100 * scale  # Pade's approximant holds so far
     omega = np.geomspace(scale / 100, top, 60)
     exact, closed = system(1j * omega), system.feedback()
+    # Diffusion falls faster than any rational model can.
+    faint = 1e-4 * abs(system(1j * scale)) * (system._excess_order() == -np.inf)
 
     def near(found, right, share=0.02):
         return np.allclose(found, right, rtol=share, atol=0)
@@ -111,7 +113,7 @@ def wrong_answers(system, scale, model):
     times = np.linspace(0, 20 / scale, 101)
     robust = abs(1 + exact).min() > 0.3
     checks = {
-        "response": lambda: near(model(1j * omega), exact),
+        "response": lambda: np.allclose(model(1j * omega), exact, rtol=0.02, atol=faint),
         "bode": lambda: np.isfinite(ct.frequency_response(model).magnitude).all(),
         "dcgain": lambda: near(abs(model.dcgain()), abs(system.dcgain())),
         "poles": lambda: is_stable_alike(system, model),

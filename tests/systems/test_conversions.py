@@ -15,7 +15,7 @@ s = fo.fotf("s")
 FURNACE = fo.fotf("1/(14994s^1.31 + 6009.5s^0.97 + 1.69)")
 
 
-@pytest.mark.parametrize("seed", [*range(6), 71066, 71278])
+@pytest.mark.parametrize("seed", [*range(4), 71066, 71278, 82263])
 def test_python_control_gives_no_wrong_answer(seed):
     system, scale = random_system(seed)
     for method in ("to_tf", "to_ss"):

@@ -35,8 +35,8 @@ class ModelFit:
     fotf : FOTF
         The model, in seconds, with 1 as its denominator's last coefficient.
     fit : float
-        100·(1 − ‖error‖/‖output − its mean‖) for a record, and 100·(1 − the RMS relative error)
-        for frequency-response data. 100 is a perfect fit, and noise lowers it.
+        100·(1 − ‖error‖/‖output − its mean‖) for a record, and 100·(1 − the root-mean-square
+        relative error) for frequency-response data. 100 is a perfect fit, and noise lowers it.
     prediction : ndarray
         The model's output at each of the record's samples, offsets included, or its response at
         each of the data's frequencies.
@@ -80,7 +80,7 @@ def fit_fotf(
         highest order down: "den[0]", "num[1]", or "num" and "den" for all. "gain" is the
         numerator's last one. Each keeps its ratio to the denominator's last coefficient.
     hold : {"zoh", "linear"}, optional
-        A record's input between samples: held, as by a DAQ, or a straight line, as in
+        A record's input between samples: held, as by a controller, or a straight line, as in
         `forced_response`. By default it is held unless a line fits clearly better.
     band : (float, float), optional
         The frequencies in rad/s over which a system is fitted. By default, from below its first
@@ -95,6 +95,11 @@ def fit_fotf(
     ------
     ValueError
         If the data carry no information, or no model of this form explains them.
+
+    References
+    ----------
+    Ljung, System Identification: Theory for the User, 2nd edition, Prentice Hall, 1999: the
+    output-error method.
 
     Examples
     --------

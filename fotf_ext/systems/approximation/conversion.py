@@ -45,6 +45,9 @@ _NO_POLYNOMIALS = (
     "system itself, which is exact; or rescale its unit of time, so that its corners lie near 1"
 )
 _MISHANDLED = "python-control gets %s wrong with this model; use the exact system"
+_OTHER_MARGINS = (
+    "this model's margins are off by over 2 % or 1 degree; take them from the exact system"
+)
 
 
 def suited_approximation(ratio: Ratio, dt: float = 0.0) -> Oustaloup:
@@ -75,18 +78,31 @@ def to_tf(ratio: Ratio, rule: Approximation | None, pade_order: int | None) -> c
                 raise ValueError(_NO_POLYNOMIALS % fault)
             warn_of_approximation(_MISHANDLED % fault + ", or to_tf() with no rule" * bool(rule))
     else:
-        fault = "its response"
-        for found, expected, note in _fits(ratio, rule, pade_order, ranks=(0, 2, -1)):
-            with np.errstate(all="ignore"):
-                model = _transfer_function(*found.polynomials())
-            if not (fault := _fault(expected, model)):
-                warn_of_approximation(note)
-                break
-        else:
-            raise ValueError(_NO_POLYNOMIALS % fault)
+        model = _fitted_tf(ratio, rule, pade_order)
     if pade_order is None:
         _check_pade(ratio, rational, refuse=rule is None)
     return model
+
+
+def _fitted_tf(
+    ratio: Ratio, rule: Approximation | None, pade_order: int | None
+) -> ct.TransferFunction:
+    """The first model that needs no warning, or else the first that python-control handles."""
+    fault: str | None = "its response"
+    best = None
+    for found, expected, note in _fits(ratio, rule, pade_order, ranks=(0, 2, -1)):
+        if note and best:
+            continue
+        with np.errstate(all="ignore"):
+            model = _transfer_function(*found.polynomials())
+        if not (fault := _fault(expected, model)):
+            best = model, note
+            if note != _OTHER_MARGINS:
+                break
+    if best is None:
+        raise ValueError(_NO_POLYNOMIALS % fault)
+    warn_of_approximation(best[1])
+    return best[0]
 
 
 def _fault(expected: Expected, model: ct.TransferFunction) -> str | None:
@@ -180,11 +196,8 @@ def _fits(
         if len(fits(band)) > abs(k):
             model = fits(band)[k].times(pade(ratio.dead_time, order))
             simulated = None if rule else rational
-            yield (
-                model,
-                Expected(model.__call__, model.poles, corners, simulated, steps),
-                notes[band],
-            )
+            expected = Expected(model.__call__, model.poles, corners, simulated, steps)
+            yield model, expected, notes[band] or _OTHER_MARGINS * expected.moves_margins()
 
 
 def _note_on_band(fit: RationalFit, band: tuple[float, float]) -> str:

@@ -9,7 +9,7 @@ import control as ct
 import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
-from fotf_ext.systems.frequency.asymptotes import excess_order
+from fotf_ext.systems.frequency.asymptotes import evaluate, excess_order
 from fotf_ext.systems.frequency.grid import log_grid, refine
 from fotf_ext.systems.frequency.margins import phase_crossings
 from fotf_ext.systems.frequency.nyquist import encirclements
@@ -18,6 +18,7 @@ from fotf_ext.systems.time.responses import step_values
 
 ROUNDING = 1e-3  # the relative error that python-control's arithmetic may add
 SIMULATION = 0.01  # the error of a step response, as a share of its size
+MARGIN = 0.02  # the error of a gain margin as a share, and of a phase margin in radians
 
 
 @dataclass
@@ -43,6 +44,23 @@ class Expected:
     def has_margins(self, model: Any) -> bool | None:
         """Whether `control.margin` finds the model's crossovers, or None if it raises."""
         return _passes(self._finds_crossovers, model)
+
+    def moves_margins(self) -> bool:
+        """Whether a margin is off, as it is where the curve meets its line at a small angle."""
+        if self.ratio is None:
+            return False
+        omega, values = refine(lambda w: self.response(1j * w), self._omega)
+        at_180, at_unity = phase_crossings(values), np.flatnonzero(np.diff(abs(values) > 1))
+        at_180 = at_180[abs(np.log10(abs(values[at_180]))) < 3.1]
+        if excess_order(self.ratio) == -np.inf:  # no model follows diffusion's endless turns
+            at_180 = at_180[:1]
+        at_unity = at_unity[values[at_unity].real < 0.9]  # a gain that stays near +1 has no margin
+        with np.errstate(all="ignore"):
+            errors = np.log(values / evaluate(self.ratio, 1j * omega))
+            errors, slopes = (errors[1:] + errors[:-1]) / 2, np.log(values[1:] / values[:-1])
+            gain = errors.real - errors.imag * slopes.real / slopes.imag
+            phase = errors.imag - errors.real * slopes.imag / slopes.real
+        return bool((abs(np.r_[gain[at_180], phase[at_unity]]) > MARGIN).any())
 
     @property
     def _omega(self) -> Real:
@@ -71,8 +89,11 @@ class Expected:
         if abs(1 + np.r_[values, self.response(1e6 * s[-1:])]).min() < 0.01:
             return True
         closed = ct.feedback(model)
-        if self._is_stable_in_a_loop:
-            ratio = self.ratio and self.ratio.feedback(Ratio.term(1.0))
+        if (clearance := self._stability_margin) > 2 * ROUNDING:
+            # Near instability, the model's own small error changes the step response.
+            ratio = (
+                self.ratio.feedback(Ratio.term(1.0)) if self.ratio and clearance > 0.05 else None
+            )
             if not ((closed.poles().real < 0).all() and self._follows(closed, ratio, "closed")):
                 return False
         if isinstance(model, ct.TransferFunction) and _is_proper(model):
@@ -83,14 +104,15 @@ class Expected:
         return _agree(closed(s), values / (1 + values))
 
     @property
-    def _is_stable_in_a_loop(self) -> bool:
-        """Whether unity feedback is stable by the Nyquist count, and by a clear margin."""
+    def _stability_margin(self) -> float:
+        """The least distance from −1, or 0 if the Nyquist count does not show a stable loop."""
         sizes = abs(self.poles[self.poles != 0])
         low, high = min([self.corners[0], *sizes]) / 1e3, max([self.corners[1], *sizes]) * 1e3
         omega = np.union1d(log_grid(low, high), abs(self.poles.imag[self.poles.imag > low]))
         values = refine(lambda w: self.response(low + 1j * (w - low)), omega)[1]
-        closes = abs(values[-1] - values[-2]) < 1e-3 and abs(1 + values).min() > 0.05
-        return bool(closes and encirclements(values) + (self.poles.real > low).sum() == 0)
+        closes = abs(values[-1] - values[-2]) < 1e-3
+        stable = closes and encirclements(values) + (self.poles.real > low).sum() == 0
+        return float(abs(1 + values).min()) * bool(stable)
 
     def _simulates(self, model: Any) -> bool:
         if not _is_proper(model):
