@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from random_systems import converted, delay_of, random_system, wrong_answers
 
 
-def main(count=300, first=93000, implicit=0):
+def main(count=300, first=94000, implicit=0):
     tally, seconds = Counter(), Counter()
     for seed in range(first, first + count):
         system, scale = random_system(seed, implicit)

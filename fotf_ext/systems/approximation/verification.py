@@ -89,7 +89,7 @@ class Expected:
         if abs(1 + np.r_[values, self.response(1e6 * s[-1:])]).min() < 0.01:
             return True
         closed = ct.feedback(model)
-        if (clearance := self._stability_margin) > 2 * ROUNDING:
+        if (clearance := self._stability_margin) > 0.02:
             # Near instability, the model's own small error changes the step response.
             ratio = (
                 self.ratio.feedback(Ratio.term(1.0)) if self.ratio and clearance > 0.05 else None

@@ -190,7 +190,9 @@ def count_right_of(den: Terms, sigma: float) -> int | None:
         low, order = math.log(sigma) - 20, 0.0
     else:
         order = at_origin(den)[1]
-        low = log_dominance(series_at_origin(den), 0.05)[0]
+        # A lone term of lowest order cannot cancel, so the sizes of the terms are enough.
+        alone = not den.factors and (den.orders == den.orders.min()).sum() == 1
+        low = log_dominance(den.magnitudes() if alone else series_at_origin(den), 0.05)[0]
         low = min(low, log_radius_of_series(den, 0.05), 0.0)
     gain = LoopGain(den, sigma, low)
     prompt, start, phase = gain.prompt_track, 0, 0.0

@@ -24,6 +24,9 @@ SOFT_CORNER = 0.1  # a change of slope this small takes tens of decades, and set
 def at_origin(terms: Terms) -> tuple[float, float]:
     """Coefficient and order of the leading term as s → 0, where 1 − e^(−s) counts as s."""
     terms = near_zero(terms)
+    lowest = terms.coefficients[terms.orders == terms.orders.min(initial=math.inf)]
+    if abs(total := math.fsum(lowest)) > 4 * EPS * abs(lowest).sum():
+        return total, float(terms.orders.min())
     series: dict[float, list[float]] = {}
     for power in range(len(terms) if terms.delays.any() else 1):
         parts = terms.coefficients * (-terms.delays) ** power / math.factorial(power)

@@ -220,6 +220,8 @@ class Terms:
 
     def by_delay(self) -> dict[float, Terms]:
         """The delay-free sum that multiplies each delay, by rising delay."""
+        if len(self) and not self.delays.any():
+            return {0.0: self}
         parts = {}
         for delay in np.unique(self.delays):
             own = self.delays == delay
