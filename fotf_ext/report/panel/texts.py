@@ -74,7 +74,7 @@ def aims(arguments: dict[str, Any], design: Design) -> tuple[str, str]:
         speed = "the default limit on noise" if limit is None else f"noise gain up to {limit:g}"
         return speed, f"peak sensitivity up to {arguments['max_sensitivity']:g}"
     if "crossover" not in arguments:
-        return f"crossover {design.crossover:.3g} rad/s (chosen)", "phase margin 65°"
+        return f"crossover {design.crossover:.3g} rad/s (chosen)", "wanted: phase margin 65°"
     return (
         f"wanted: crossover {arguments['crossover']:g} rad/s",
         f"wanted: phase margin {arguments['phase_margin']:g}°",
