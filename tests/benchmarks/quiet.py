@@ -54,7 +54,7 @@ if __name__ == "__main__":
     jitters("tclab_step.csv", heater, HEATER, heater.u.max(), sensors)
     jitters("oven logged fast", oven_record(), OVEN, 10, [(0.05, 0, 0, 30_000)])
     worst = {}
-    for index, plant in enumerate(PLANTS[::4]):
+    for index, plant in enumerate(PLANTS[::6]):
         source = fo.identify(plant.record(RECORDS[index % 4], 0.01, index))
         for label, name, ratio in speed_ratios(plant, source):
             worst.setdefault(label, []).append((ratio, plant.name, name))

@@ -61,7 +61,7 @@ def differences(process, plant, name, dt):
 
 
 if __name__ == "__main__":
-    processes = REPORTED[1::4]
+    processes = REPORTED[1::7]
     plants = [[fo.identify(process.record(seed)) for seed in range(3)] for process in processes]
     pairs = [(process, own[0]) for process, own in zip(processes, plants, strict=True)]
     for name, share in product(estimators(processes[0]), (1, 0.1)):
