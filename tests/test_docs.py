@@ -47,6 +47,12 @@ def test_the_readmes_commands_do_what_it_says(tmp_path, monkeypatch, capsys):
         assert Path(name).stat().st_size
 
 
+@pytest.mark.parametrize("page", [README, *DOCS], ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    links = re.findall(r"\]\((?!http)([\w./-]+)[#)]", page.read_text("utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
 def test_the_readme_and_the_index_list_every_page():
     pages = {page.stem for page in DOCS} - {"index"}
     assert pages <= set(re.findall(r"^\| \[.*\(docs/(.*)\.md", README.read_text("utf-8"), re.M))

@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from fotf_ext._support.checks import positive
 from fotf_ext.cli.messages import FLAGS
 from fotf_ext.data import TotalVariation
 from fotf_ext.design.pid import pid
@@ -151,7 +152,7 @@ def present_of(args: argparse.Namespace) -> FOTF | None:
     try:
         if not kc:
             raise ValueError("kc must not be zero")
-        return pid(kc, ti or None, td)
+        return pid(kc, positive(ti, "ti", or_zero=True) or None, td)
     except ValueError as error:
         name, rest = str(error).split(" ", 1)
         raise ValueError(f"{name.upper()} of --present {rest}") from error

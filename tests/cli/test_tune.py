@@ -157,7 +157,7 @@ def test_a_narrow_encoding_loses_no_sign(encoding, monkeypatch):
         (f"{TUNE} --controller-dt 0", "--controller-dt, the sample time"),
         (f"{TUNE} --dt 0", "--dt, the sample time"),
         (f"{TUNE} --max-noise-gain -1", "--max-noise-gain must be"),
-        (f"{TUNE} --present 3 -1 0", "TI of --present must be positive"),
+        (f"{TUNE} --present 3 -1 0", "TI of --present must be zero or positive"),
         ("tune log.csv log.csv --u0 1 --u0 2 --u0 3", "once for each of the 2 logs"),
         ("tune --model 1/(s+", "--model: "),
         ("tune --model 1/(s+1) --dt 1", "use --controller-dt"),
