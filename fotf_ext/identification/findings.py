@@ -13,7 +13,13 @@ from fotf_ext.identification.pem import Fit, Signals
 from fotf_ext.identification.priors import answers_at_once, static_numerator
 from fotf_ext.identification.record.decimation import View
 from fotf_ext.identification.record.feedback import is_feedback_alone
-from fotf_ext.identification.record.onset import is_under_way, lead_in, starts_at_zero
+from fotf_ext.identification.record.onset import (
+    CLEAR_LEAD_IN,
+    is_still,
+    is_under_way,
+    lead_in,
+    starts_at_zero,
+)
 from fotf_ext.identification.record.sensor import (
     clipping_level,
     is_interpolated,
@@ -107,10 +113,11 @@ class Outcome:
     def _starts_up(self) -> bool:
         """Whether a loop was switched on far from its set-point, with its actuator off before."""
         data = self.data
-        far = data.r is not None and abs(data.r[0] - data.y[0]) > 0.5 * np.ptp(data.y)
-        return bool(
-            far and abs(data.u).max() < 2 * np.ptp(data.u) and self.missed < POOR_MISFIT / 3
-        )
+        aim = np.median(data.y[len(data) // 2 :]) if data.r is None else data.r[0]
+        far = abs(aim - data.y[0]) > 0.5 * np.ptp(data.y)
+        # An output that stands still at first bears out the rest, and a poorer fit will do.
+        most = POOR_MISFIT / (1 if is_still(data.y, CLEAR_LEAD_IN, 0.005) else 3)
+        return bool(far and abs(data.u).max() < 2 * np.ptp(data.u) and self.missed < most)
 
     @cached_property
     def clipped_at(self) -> float | None:

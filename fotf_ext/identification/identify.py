@@ -172,6 +172,12 @@ def _require_related(search: Search) -> None:
         search.score_without_input() < best.score - best.penalties.fixed - best.penalties.start
         and not explained
     ):
+        if abs(np.corrcoef(search.signals.u, search.signals.y)[0, 1]) > 0.7:
+            raise ValueError(
+                "the input and the output move together, but the record does not show which "
+                "follows which, so it may show a controller and not the plant. Record a step of "
+                "the input or of the set-point, with several samples during the response"
+            )
         raise ValueError(
             "the output is unrelated to the input: the input explains no more of it than chance "
             "would. Check that the columns are the right ones, or move the input further"

@@ -119,7 +119,9 @@ def _of_poles(fit: Fit, known: Knowledge) -> list[tuple[float, float]]:
         if rate.real > 0 and known.kind is None:
             # Growth that the record never shows is drift. Without feedback, it would show.
             doubtful = rate.real * length < 5 or known.open_loop
-            found.append((SELDOM + HARDLY_EVER * doubtful, 3 * abs(rate)))
+            # A loop that only relaxes fits many plants, and so cannot prove an unusual one.
+            unproven = fit.candidate.start.relaxing * 0.05 * length
+            found.append((SELDOM + HARDLY_EVER * doubtful + unproven, 3 * abs(rate)))
         if abs(rate) * length < 0.2 and known.kind is None:  # an integrator, in all but name
             found.append((HARDLY_EVER, 0.0))
         damping = abs(rate.real) / abs(rate)

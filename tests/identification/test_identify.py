@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import truth
 from disturbed import FAULTS, disturbed_record, outcome
-from faulty_logs import KINDS, coarse_sensor, lags, noise, one_way
+from faulty_logs import KINDS, coarse_sensor, lags, noise, one_way, wander
 from judge import faults, model
 from plants import named
 
@@ -191,3 +191,10 @@ def test_a_start_up_that_is_logged_late_is_read_rightly_or_not_called_stable():
     design = fo.IsoIDFRIT(random_state=0).fit(data.window(35)).design_
     assert design.stability != "stable" or faults(design, true, 0.005) == []
     assert 20 < design.y0 < 100
+
+
+def test_signals_that_only_move_together_are_refused_with_the_cause():
+    u = wander(3000, 1, [300], 3, 0) + noise(3000, 0.3, 1)
+    y = 2 * u + wander(3000, 1, [5], 1, 2) + noise(3000, 1, 3)
+    with pytest.raises(ValueError, match="which follows which"):
+        fo.identify(fo.Experiment(u, y, 60))

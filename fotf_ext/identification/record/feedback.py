@@ -78,8 +78,13 @@ def controller_sign(data: Experiment) -> float:
         clear = np.sign(answers[abs(answers) > max(6 * roughness(data.u), 0.05 * np.ptp(data.u))])
         if len(clear) and abs(clear.mean()) > 0.9:
             return float(np.sign(clear.mean()))
-    controller = logged_controller(data)
-    return controller.sign if controller else 0.0
+    if controller := logged_controller(data):
+        return controller.sign
+    if not is_feedback_alone(data):
+        return 0.0
+    # Whatever its law, a controller answers the sensor's noise at once, and against it.
+    likeness = np.corrcoef(np.diff(data.u, 2), np.diff(data.y, 2))[0, 1]
+    return -float(np.sign(likeness)) if abs(likeness) > 0.5 else 0.0
 
 
 def relay_sign(data: Experiment) -> float:
