@@ -12,7 +12,7 @@ from fotf_ext.identification.candidate import Effect
 from fotf_ext.identification.pem import Fit, Signals
 from fotf_ext.identification.priors import answers_at_once, static_numerator
 from fotf_ext.identification.record.decimation import View
-from fotf_ext.identification.record.feedback import is_feedback_alone
+from fotf_ext.identification.record.feedback import is_feedback_alone, same_row_sign
 from fotf_ext.identification.record.onset import (
     CLEAR_LEAD_IN,
     is_still,
@@ -100,9 +100,11 @@ class Outcome:
     def unexcited(self) -> bool:
         """Whether the record shows a loop left to itself, where −1/C fits as well as the plant."""
         start, data = self.fit.candidate.start, self.data
-        if start.relaxing and answers_at_once(self.fit):
-            return True
-        if start.relaxing and self.u0_assumed and is_under_way(data.y):
+        # Noise passes within a sample through a controller, and through a very fast plant.
+        noisy = roughness(data.u) > 1e-3 * np.ptp(data.u)
+        at_once = noisy and same_row_sign(data) * static_numerator(self.fit) > 0
+        late = self.u0_assumed and is_under_way(data.y)
+        if start.relaxing and (at_once or late or answers_at_once(self.fit)):
             return True
         # After a step from an unknown level, every level gives another plant that fits.
         from_zero = start.u0 == 0 and (starts_at_zero(data.y) or self._starts_up)

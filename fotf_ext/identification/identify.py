@@ -22,6 +22,7 @@ from fotf_ext.identification.record.feedback import (
     is_feedback_alone,
     logged_controller,
     relay_sign,
+    same_row_sign,
 )
 from fotf_ext.identification.record.onset import (
     begins_abruptly,
@@ -157,8 +158,11 @@ def _search(data: Experiment, view: View, kind: str | None, spikes: Real | float
     )
     signals = _signals(seen)
     signals = replace(signals, floor=max(signals.floor, quantum(data.y) ** 2 / 12 / view.block))
-    if known.sign:  # the controller answers the same sample, so the plant cannot
-        signals = replace(signals, delays=(1.0, signals.delays[1]))
+    # A controller answers within the sample, against the plant. A plant can only seem to, where
+    # the log holds means over samples that are longer than its response.
+    if known.sign:
+        shortest = float(same_row_sign(seen) != known.sign)
+        signals = replace(signals, delays=(shortest, signals.delays[1]))
     search = Search(signals, possible_starts(seen), known)
     search.run()
     return search

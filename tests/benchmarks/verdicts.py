@@ -5,7 +5,7 @@ from collections import Counter
 import common  # noqa: F401
 import numpy as np
 from plants import PLANTS, RECORDS, random_plant
-from trials import verdicts
+from trials import in_words, verdicts
 
 import fotf_ext as fo
 
@@ -24,14 +24,5 @@ def count(noise, reach, each):
 
 if __name__ == "__main__":
     for noise, reach, each in ((0.02, 20, 32), (0.02, 5, 32), (0.05, 5, 12)):
-        counts = count(noise, reach, each)
-        total, unstable = counts.total(), sum(n for (_, stable), n in counts.items() if not stable)
-        undetermined = counts["undetermined", True] + counts["undetermined", False]
-        print(
-            f"{100 * noise:g} % noise, within a factor {reach} of the critical gain: "
-            f"{total} controllers, {unstable} of them unstable; "
-            f"{counts['stable', False]} falsely stable, "
-            f"{100 * counts['unstable', True] / total:.1f} % falsely unstable, "
-            f"{100 * undetermined / total:.1f} % undetermined",
-            flush=True,
-        )
+        found = in_words(count(noise, reach, each))
+        print(f"{100 * noise:g} % noise, within a factor {reach} of the critical gain: {found}")

@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 import pytest
 import truth
-from disturbed import FAULTS, disturbed_record, outcome
+from disturbed import FAULTS, disturbed_record, outcome, tuner
 from faulty_logs import KINDS, coarse_sensor, lags, noise, one_way, wander
 from judge import faults, model
 from plants import named
@@ -131,7 +131,8 @@ def test_each_kind_of_fault_gets_a_good_design_with_no_settings(make):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_specification_is_met_on_the_true_plant(fault):
     plant = named("integrator, lag" if FAULTS.index(fault) % 3 == 1 else "three lags")
-    assert outcome(plant, disturbed_record(plant, fault, 1)) == "good"
+    design = tuner(plant).fit(disturbed_record(plant, fault, 1)).design_
+    assert outcome(plant, design) == "good"
 
 
 def test_a_plant_tunes_as_its_record_does():
@@ -193,8 +194,20 @@ def test_a_start_up_that_is_logged_late_is_read_rightly_or_not_called_stable():
     assert 20 < design.y0 < 100
 
 
-def test_signals_that_only_move_together_are_refused_with_the_cause():
-    u = wander(3000, 1, [300], 3, 0) + noise(3000, 0.3, 1)
-    y = 2 * u + wander(3000, 1, [5], 1, 2) + noise(3000, 1, 3)
-    with pytest.raises(ValueError, match="which follows which"):
-        fo.identify(fo.Experiment(u, y, 60))
+def test_signals_that_only_move_together_give_no_stable_design():
+    """A flow that follows its valve within a sample looks just like a controller's inverse."""
+    u = wander(1500, 1, [300], 3, 0) + noise(1500, 1, 1)
+    y = 2 * u + wander(1500, 1, [5], 0.3, 2) + noise(1500, 1, 3)
+    design = fo.IsoIDFRIT("pi", 60, 1e-3).fit(fo.Experiment(u, y, 60)).design_
+    assert design.stability == "undetermined"
+
+
+def test_a_fast_plant_in_closed_loop_whose_log_holds_means():
+    r = np.repeat([50.0, 53, 49, 52], 4000)
+    u, y, load = np.full(len(r), 25.0), np.full(len(r), 50.0), wander(len(r), 1, [30], 0.05, 0)
+    for k in range(1, len(r)):
+        u[k] = u[k - 1] + 0.005 * (r[k] - y[k - 1])
+        y[k] = y[k - 1] + (2 * u[k] + load[k] - y[k - 1]) / 3
+    u, y, r = (signal.reshape(-1, 40).mean(axis=1) for signal in (u, y, r))
+    design = fo.IsoIDFRIT(random_state=0).fit(fo.Experiment(u, y, 40, r=r)).design_
+    assert faults(design, model(2, [3], 20), 0.001) == []

@@ -102,13 +102,13 @@ def disturbed_record(plant, fault, seed):
     return fo.Experiment(u[lead:] + 3.0, y[lead:] + 7.0 * plant.gain, plant.dt)
 
 
-def outcome(plant, data):
-    """Tune an FO-PID for 60° at the plant's usual crossover, and judge it on the true plant."""
-    estimator = fo.IsoIDFRIT("fopid", 60, plant.crossover, dead_time="auto", random_state=0)
-    try:
-        design = estimator.fit(data).design_
-    except ValueError as error:
-        return f"refused: {error}"
+def tuner(plant):
+    """For an FO-PID with 60° at the plant's usual crossover."""
+    return fo.IsoIDFRIT("fopid", 60, plant.crossover, dead_time="auto", random_state=0)
+
+
+def outcome(plant, design):
+    """How the design does on the true plant."""
     if not is_stable(plant.system, design.controller):
         return "falsely stable" if design.stability == "stable" else "unstable loop"
     if design.stability != "stable":

@@ -25,3 +25,15 @@ def verdicts(plant, estimator, count, rng, reach=5):
     for _ in range(count):
         design = estimator.evaluate(around(estimator.design_, rng, reach))
         yield design.stability, truth.is_stable(plant, design.controller)
+
+
+def in_words(counts):
+    """From a Counter of such pairs."""
+    total, unstable = counts.total(), sum(n for (_, stable), n in counts.items() if not stable)
+    undetermined = counts["undetermined", True] + counts["undetermined", False]
+    return (
+        f"{total} controllers, {unstable} of them unstable; "
+        f"{counts['stable', False]} falsely stable, "
+        f"{100 * counts['unstable', True] / total:.1f} % falsely unstable, "
+        f"{100 * undetermined / total:.1f} % undetermined"
+    )

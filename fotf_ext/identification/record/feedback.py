@@ -80,11 +80,15 @@ def controller_sign(data: Experiment) -> float:
             return float(np.sign(clear.mean()))
     if controller := logged_controller(data):
         return controller.sign
-    if not is_feedback_alone(data):
-        return 0.0
     # Whatever its law, a controller answers the sensor's noise at once, and against it.
-    likeness = np.corrcoef(np.diff(data.u, 2), np.diff(data.y, 2))[0, 1]
-    return -float(np.sign(likeness)) if abs(likeness) > 0.5 else 0.0
+    return -same_row_sign(data, 0.5) if is_feedback_alone(data) else 0.0
+
+
+def same_row_sign(data: Experiment, least: float = 0.15) -> float:
+    """The sign with which the quick moves of input and output go together, or 0 if they do not."""
+    u, y = (np.diff(signal[:_LONGEST], 2) for signal in (data.u, data.y))
+    likeness = u @ y / (np.linalg.norm(u) * np.linalg.norm(y) + 1e-300)
+    return float(np.sign(likeness)) if abs(likeness) > max(least, 5 / len(u) ** 0.5) else 0.0
 
 
 def relay_sign(data: Experiment) -> float:
