@@ -132,7 +132,7 @@ def judge(plant: Plant, loop: SampledLoop) -> Verdict:
             UNDETERMINED,
             f"{leaning}near {closest.frequency:.3g} rad/s the record cannot tell on which side of "
             "-1 the Nyquist curve passes. Lower the gain there (far above the crossover, with "
-            "max_noise_gain= or a larger tau=), or record a PRBS that reaches it",
+            "max_noise_gain= or a larger tau=), or record moves of the input that are that fast",
         )
     if doubt := _doubt_about_loop(plant, loop, all(f.resolved for f in findings)):
         return Verdict(UNDETERMINED, doubt)
@@ -147,7 +147,7 @@ def judge(plant: Plant, loop: SampledLoop) -> Verdict:
 
 
 def _overall(clearance: Real | float, penalty: Real | float) -> Real:
-    """Standard deviations from the best model, by way of a rival."""
+    """Standard deviations from the best model, by way of another one."""
     return np.hypot(clearance, np.sqrt(penalty))
 
 

@@ -48,7 +48,7 @@ Poser = Callable[[float], MatchingProblem]
 class _Grade(IntEnum):
     """Of the loop tuned for one crossover, from best to worst."""
 
-    SOUND = 0
+    GOOD = 0
     OFF_SPECIFICATION = 1
     UNPROVEN = 2
     FRAGILE = 3
@@ -159,12 +159,12 @@ class _Search:
         return trial
 
     def descend(self, crossover: float, bottom: float, to_beat: float = 0.0) -> None:
-        """Try ever lower crossovers, until one is sound or no better one is worth having."""
+        """Try ever lower crossovers, until one is good or no better one is worth having."""
         while crossover >= bottom:
             trial = self.examine(crossover)
             if trial.proven and trial.reached > to_beat:
                 to_beat = 0.0
-            if trial.grade == _Grade.SOUND or crossover < _STRIDE * to_beat:
+            if trial.grade == _Grade.GOOD or crossover < _STRIDE * to_beat:
                 break
             if trial.proven:
                 bottom = max(bottom, min(crossover, trial.reached) / _SACRIFICE)
@@ -182,7 +182,7 @@ class _Search:
                 f"no crossover from {min(found):.3g} to {max(found):.3g} rad/s can be tuned for "
                 f"({found[min(found)].objection}): try another structure=, or give crossover="
             )
-        if best == _Grade.SOUND:
+        if best == _Grade.GOOD:
             crossover = max(candidates)
             for step in range(_BISECTIONS + 1 if crossover < max(found) else 0):
                 too_fast = min(omega for omega in found if omega > crossover)
@@ -264,7 +264,7 @@ def _grade(
     margins = np.array([loop.margins.phase_margin for loop in loops])
     reached = float(np.exp(np.mean(np.log([loop.margins.crossover for loop in loops]))))
     if proven:
-        return _Trial(_Grade.SOUND, reached=reached)
+        return _Trial(_Grade.GOOD, reached=reached)
     low, high = problem.limits.gain_range or _DRIFT
     gains = min(low, _DRIFT[0]), max(high, _DRIFT[1])
     span = f"from {gains[0]:g} to {gains[1]:g} times the gain"
@@ -310,7 +310,7 @@ def _grade(
     }
     worst = max(misses, key=misses.__getitem__)
     if misses[worst] <= 1:
-        return _Trial(_Grade.SOUND, reached=reached)
+        return _Trial(_Grade.GOOD, reached=reached)
     # Twice the speed is worth about one tolerance.
     shortfall = np.linalg.norm(list(misses.values())) - np.log2(min(reached, problem.crossover))
     return _Trial(_Grade.OFF_SPECIFICATION, worst, float(shortfall), reached)
