@@ -149,7 +149,8 @@ def _read(table: Table, request: Request, notes: list[str]) -> dict[str, Series]
         for role, position in chosen.items()
         if not table.columns[position].timed
     }
-    found = read_with_quality(table, chosen.values(), {i for i in times.values() if i is not None})
+    stamps = {i for i in times.values() if i is not None}
+    found = read_with_quality(table, chosen.values(), stamps, output=chosen["output"])
     notes += table.notes
     require_enough(max(map(len, found.values())))
     own_times = len(set(times.values())) > 1

@@ -180,3 +180,30 @@ def test_a_recording_is_taken_as_it_is(tmp_path):
     y = spoilt(LEVEL, -127)
     path = write(tmp_path, ["# fotf-ext recording 1", "time,u,y", *lines_of("{s},{u},{y}", y=y)])
     np.testing.assert_array_equal(read_experiment(path).y, y)
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "other", "fast"),
+    [
+        ("state", "roasting", "cooling", True),
+        ("Status", "run", "shutdown", True),
+        ("State", 1, 2, True),
+        ("Status", 1, 2, False),
+    ],
+)
+@pytest.mark.parametrize("at", [range(70, 75), range(160, 200)])
+def test_the_phase_of_a_process_is_no_quality(tmp_path, name, usual, other, fast, at):
+    u = np.array(spoilt(np.round(46 + np.sin(np.arange(200)), 1), 5, at))
+    y = 8 * u if fast else LEVEL
+    lines = map("{},{}".format, lines_of("{t},{u},{y}", u=u, y=y), spoilt([usual] * 200, other, at))
+    data = read_experiment(write(tmp_path, [f"{HEAD},{name}", *lines]), **TAGS)
+    np.testing.assert_array_equal([data.u, data.y], [u, y])
+
+
+@pytest.mark.parametrize(("usual", "other"), [(0, 8), ("Normal", "Intf Shut")])
+def test_an_unknown_code_spoils_a_row_in_which_the_output_jumps(tmp_path, usual, other):
+    u = np.round(46 + np.sin(np.arange(200)), 1)
+    lines = lines_of("{t},{u},{y}", u=spoilt(u, 5), y=spoilt(LEVEL, 5))
+    lines = map("{},{}".format, lines, spoilt([usual] * 200, other))
+    data = read_with_warning(write(tmp_path, [f"{HEAD},Status", *lines]), "marks", **TAGS)
+    assert (data.u[70], data.y[70]) == pytest.approx((u[70], LEVEL[70]), abs=6)

@@ -114,3 +114,47 @@ def test_attributes_follow_the_last_update(tmp_path):
     path = write(tmp_path, json.dumps([states]))
     data = read_experiment(path, input="climate.room.valve", output="climate.room.level")
     assert_is_the_step_test(data)
+
+
+PREAMBLE = ["# Run: step", "# Ts: 10s", "# Model: k0=0.07, k=0.03, a=0.005, R=2.7"]
+
+
+@pytest.mark.parametrize("caption", ["# Columnas: ", "% columns = ", "#Fields: ", "Column names: "])
+@pytest.mark.parametrize(("between", "mark"), [" \t", "  ", ",,", ",\t", " ,", ";;"])
+def test_names_after_a_caption(tmp_path, caption, between, mark):
+    header = caption + between.join(["Valve", "Level", "Time (s)"])
+    lines = [*PREAMBLE, header, "#", *lines_of(mark.join(["{u}", "{y}", "{s}"]))]
+    assert_is_the_step_test(read_experiment(write(tmp_path, lines), **TAGS))
+
+
+def test_settings_are_not_listed_as_the_columns(tmp_path):
+    with pytest.raises(ValueError, match="no names, and their positions are 0 to 2"):
+        read_experiment(write(tmp_path, [*PREAMBLE, *lines_of("{s} {u} {y}")]), **TAGS)
+
+
+@pytest.mark.parametrize("header", ["Valve,,Level,", ",Valve,,Level"])
+def test_pi_datalink_with_its_counts(tmp_path, header):
+    counts = "Number of Values:,200,Number of Values:,200"
+    path = write(tmp_path, [header, counts, *lines_of("{t},{u},{t},{y}")])
+    assert_is_the_step_test(read_experiment(path, **TAGS))
+
+
+def test_a_google_data_table_across_the_end_of_january(tmp_path):
+    days = ["2024,0,31,23"] * 100 + ["2024,1,1,0"] * 100
+    seconds = (2600 + 10 * np.arange(200)) % 3600
+    rows = [
+        {"c": [{"v": f"Date({day},{s // 60},{s % 60})"}, {"v": u}, None, {"v": y, "f": "?"}]}
+        for day, s, u, y in zip(days, seconds, VALVE, LEVEL, strict=True)
+    ]
+    cols = [{"id": "Time"}, {"id": "Valve"}, {"id": "Note"}, {"id": "", "label": "Level"}]
+    path = write(tmp_path, json.dumps({"rows": rows, "cols": cols}))
+    assert_is_the_step_test(read_experiment(path, **TAGS))
+
+
+def test_many_signals_along_lines_are_told_from_a_wide_table(tmp_path):
+    signals = np.array([10 * np.arange(200), *[VALVE, LEVEL] * 25])
+    positions = {"time": 0, "input": 1, "output": 2, "time_unit": "s"}
+    with pytest.raises(ValueError, match="run along lines"):
+        read_experiment(write(tmp_path, [",".join(map(str, x)) for x in signals[:9]]), **positions)
+    wide = write(tmp_path, [",".join(map(str, x)) for x in signals.T[:10]])
+    assert_is_the_step_test(read_experiment(wide, **positions), slice(10))

@@ -149,3 +149,14 @@ def test_an_indented_header(tmp_path, indent, mark):
     assert_is_the_step_test(
         read_experiment(write(tmp_path, [indent + lines[0], *lines[1:]]), **TAGS)
     )
+
+
+@pytest.mark.parametrize("early", [1, 2, 50])
+@pytest.mark.parametrize("level", [20, 200])
+@pytest.mark.parametrize("start", [8990, 9000])
+def test_a_zero_after_a_restart_at_the_start_of_a_window(tmp_path, early, level, start):
+    earlier = [f"{10 * k},0,{(level + (k > 0)) * (k != early)}" for k in range(60)]
+    later = [f"{9010 + 10 * k},{50 * (k > 20)},{y}" for k, y in enumerate(RISE)]
+    data = read(tmp_path, [*earlier, "8990,0,20", "9000,0,0", *later], window=(start, None))
+    np.testing.assert_array_equal(data.y, [20, 20, *RISE] if start == 8990 else RISE)
+    assert "at line 63 holds 0" in data.warnings[0]

@@ -275,3 +275,38 @@ def test_window_avoids_a_fault(tmp_path, after):
     with pytest.raises(ValueError, match="window"):
         read_experiment(path)
     assert_is_the_record(read_experiment(path, window=(None, 1.1)), slice(56))
+
+
+def in_bursts(folder, times, stall=0.0):
+    """A ramp in time, as a computer stamps it that looks at its port every 50 ms."""
+    looks = np.ceil(times / 0.05) * 0.05
+    looks[(looks > 1) & (looks < 1 + stall)] = 1 + stall
+    stamps = looks + 1e-4 * (np.arange(len(times)) - np.searchsorted(looks, looks))
+    return stamped(folder, stamps, u=times > 2, y=1 + times)
+
+
+def test_bursts_with_a_stall(tmp_path):
+    times = 0.003 + 0.01 * np.arange(400)
+    data = read_with_warning(in_bursts(tmp_path, times, stall=0.25), "evenly spaced")
+    assert data.dt == pytest.approx(0.01, rel=1e-3)
+    np.testing.assert_allclose(data.y, 1 + times)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        0.003 + np.delete(0.01 * np.arange(1000), range(500, 515)),  # lost rows
+        np.cumsum(np.linspace(0.009, 0.011, 1000)),  # a loop that slows down
+    ],
+)
+def test_bursts_of_rows_that_are_not_even(tmp_path, times):
+    data = read_with_warning(in_bursts(tmp_path, times), "were spread")
+    assert data.dt == pytest.approx(0.01, rel=0.02)
+    np.testing.assert_allclose(data.y - data.y[0], data.time, atol=0.012)
+
+
+@pytest.mark.parametrize("year", [1601, 1])
+def test_ticks_of_windows(tmp_path, year):
+    start = (datetime.date(2025, 3, 4) - datetime.date(year, 1, 1)).days * 86400 * 10**7
+    data = read_experiment(stamped(tmp_path, [start + round(t * 1e7) for t in T]))
+    assert_is_the_record(data)

@@ -38,20 +38,27 @@ def _marked(y: Series, u: Series, window: Window, notes: list[str]) -> Series:
     values = y.values if y.usable().all() else y.values[y.usable()]
     runs = np.flatnonzero(np.diff(values == 0, prepend=False, append=False)).reshape(-1, 2)
     head = np.abs(np.diff(values[: 5 * _FIRST]))
-    if head[:_FIRST].max() > _JUMP * head[_FIRST:].max():
-        count = head[:_FIRST].argmax() + 1
+    count = head[:_FIRST].argmax() + 1
+    # True first readings may be followed by a dropout, after which the signal comes back to them.
+    net = np.abs(values[count : _FIRST + 2] - values[0]).min()
+    if _JUMP * head[_FIRST:].max() < head[count - 1] < _JUMP * net:
         runs = np.vstack([[0, count], runs[runs[:, 0] > count]])
-    if not len(runs) or _jumps(values, runs).max() <= _JUMP:
+    if not len(runs):
         return y
     rows = np.flatnonzero(y.usable())
     stamps, known = y.stamps[rows], np.flatnonzero(u.usable())
+    steps = np.diff(stamps)
+    longest = (_BRIEF + 1) * np.median(steps)
+    breaks = np.flatnonzero((steps < 0) | (steps > longest) & (longest > 0)) + 1
+    if _jumps(values, runs, breaks).max() <= _JUMP:
+        return y
     own, wanted = (known, rows) if share_rows(u, y) else (u.stamps[known], stamps)
     at = np.searchsorted(own, wanted, "right")
     held = u.values[known[np.maximum(at - 1, 0)]]
     lasts = stamps[runs[:, 1].clip(max=len(rows) - 1)] - stamps[runs[:, 0]]
-    brief = (np.diff(runs)[:, 0] <= _BRIEF) & ~(lasts > (_BRIEF + 1) * np.median(np.diff(stamps)))
+    brief = (np.diff(runs)[:, 0] <= _BRIEF) & ~(lasts > longest)
 
-    jumps, drive = _jumps(values, runs[brief]), _drive(held, runs[brief])
+    jumps, drive = _jumps(values, runs[brief], breaks), _drive(held, runs[brief])
     false = jumps > _JUMP * drive
     # A first jump may answer a step that was not logged. A fast plant then has little way to go.
     doubtful = [
@@ -60,7 +67,7 @@ def _marked(y: Series, u: Series, window: Window, notes: list[str]) -> Series:
         if start == 0 == np.ptp(held[: stop + 1])
         and np.ptp(values[stop:]) > abs(values[stop] - values[0]) / 2
     ]
-    jumps, drive = _jumps(values, runs), _drive(held, runs)
+    jumps, drive = _jumps(values, runs, breaks), _drive(held, runs)
     doubtful += [*runs[~brief & (jumps > _DOUBT * drive) & (runs[:, 0] > 0)]]
     for start, stop in doubtful[:_BRIEF]:
         first, last = window_rows(y.stamps, *as_window(window))
@@ -77,11 +84,11 @@ def _marked(y: Series, u: Series, window: Window, notes: list[str]) -> Series:
     )
 
 
-def _jumps(y: Signal, runs: np.ndarray) -> Signal:
+def _jumps(y: Signal, runs: np.ndarray, breaks: np.ndarray) -> Signal:
     """The smaller jump to or from each run of rows, in units of the largest change elsewhere."""
     changes = np.abs(np.diff(y, prepend=np.nan, append=np.nan))
     jumps = np.fmin(*changes[runs.T])
-    changes[runs] = 0
+    changes[runs] = changes[breaks] = 0  # across a gap or a restart, any change is possible
     # A signal that would be constant without them, such as a switch, has no false readings.
     return jumps / (np.nanmax(changes) or np.inf)
 

@@ -60,17 +60,38 @@ def _coarse(stamps: Signal, dt: float | None) -> Grid | None:
     ticks = np.flatnonzero(steps > 0.1 * mean) + 1
     if len(ticks) > (1 - _REPEATS) * len(steps) or len(ticks) < 2:
         return None
-    period, wander = _fit(ticks.astype(float), stamps[ticks])
-    allowed = 0.5 * np.quantile(steps[ticks - 1], 0.95) + period
-    ends = np.abs(period * len(steps) - stamps[-1])
-    regular = np.ptp(wander) <= allowed and ends <= 2 * allowed
-    if not regular and (dt is None or abs(mean / dt - 1) > 0.1):
-        return None
+    # If the computer stalls, the first row of a burst is stamped late, but the last is on time.
+    ends = np.flatnonzero(np.append(steps > mean, True))
+    for rows in (ticks, ends) if len(ends) > 8 else (ticks,):
+        period, wander = _fit(rows.astype(float), stamps[rows])
+        allowed = 0.5 * np.quantile(steps[ticks - 1], 0.95) + period
+        if np.ptp(wander) <= allowed and abs(period * len(steps) - stamps[-1]) <= 2 * allowed:
+            break
+    else:
+        if dt is None or abs(mean / dt - 1) > 0.1:
+            return _spread(stamps, ends, dt)
+        period = mean
     note = (
         f"the time stamps repeat or come in bursts, so the rows were taken as evenly spaced, "
         f"{dt or period:g} s apart. Give dt= if you know it better"
     )
     return Grid(np.arange(len(stamps), dtype=float), period, note, by_row=True)
+
+
+def _spread(stamps: Signal, ends: np.ndarray, dt: float | None) -> Grid | None:
+    """Bursts at a steady pace, whose rows drift or have gaps. Each is spread back from its end."""
+    sizes, spans = np.diff(ends), np.diff(stamps[ends])
+    steady = np.abs(np.c_[sizes / np.median(sizes), spans / np.median(spans)] - 1).max(1) < 0.5
+    if np.median(sizes) < 3 or steady.mean() < 0.7 or len(sizes) < 8:
+        return None
+    period = spans[steady].sum() / sizes[steady].sum()
+    own = np.where(spans / sizes < 1.5 * period, spans / sizes, period)
+    rows = np.arange(len(stamps))
+    burst = np.searchsorted(ends, rows)
+    times = stamps[ends[burst]] - (ends[burst] - rows) * np.r_[period, own][burst]
+    dt = dt or float(f"{period:.3g}")
+    note = f"the time stamps come in bursts, whose rows were spread and resampled every {dt:g} s"
+    return Grid((times - times[0]) / dt, dt, note)
 
 
 def _even(stamps: Signal) -> Grid | None:

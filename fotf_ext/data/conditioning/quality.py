@@ -19,26 +19,40 @@ _NAMES = [
     re.compile(r"(?P<kind>quality|status)(?P<of>.+)"),
 ]
 _OF_THE_ROW = {"", "is", "data", "opc", "opcua", "sensor", "signal", "value", "tag", "sample", "pv"}
+_GOOD = re.compile(r"good|ok|noerr|nofault|(?:normal|valid|gut)$")
 _CODES = 8  # the most different ones in a column whose meaning is not known
 _JUMP = 3  # times the largest change between good samples
 
 
 def read_with_quality(
-    table: Table, signals: Collection[int], others: Collection[int], as_text: Collection[int] = ()
+    table: Table,
+    signals: Collection[int],
+    others: Collection[int],
+    as_text: Collection[int] = (),
+    output: int | None = None,
 ) -> dict[int, Series]:
     """Read columns, and mark the values of `signals` that a column of qualities calls bad."""
     numbers = {*signals, *others}
     judges = {j for i in signals for j in _judges(table.columns, i)} - numbers
     found = table.read(numbers, {*as_text, *judges})
-    return found | {i: judged(table, found, i, slice(None)) for i in signals}
+    return found | {i: judged(table, found, i, slice(None), output) for i in signals}
 
 
-def judged(table: Table, found: dict[int, Series], signal: int, rows: slice | np.ndarray) -> Series:
+def judged(
+    table: Table,
+    found: dict[int, Series],
+    signal: int,
+    rows: slice | np.ndarray,
+    output: int | None = None,
+) -> Series:
     """Some rows of a signal, such as those of one tag, judged by the qualities that were read."""
     series = found[signal].take(rows)
-    for quality in (found[j] for j in _judges(table.columns, signal) if j in found):
-        if quality.words and len(quality) == len(found[signal]):
-            series = _judged(series, quality.take(rows))
+    for j in _judges(table.columns, signal):
+        if j in found and found[j].words and len(found[j]) == len(found[signal]):
+            # An input may jump on command, so a code of the whole row must show in the output too.
+            shared = output is not None and output != signal and j in _judges(table.columns, output)
+            witnesses = [one.take(rows) for i, one in found.items() if shared and i == output]
+            series = _judged(series, found[j].take(rows), witnesses)
     return series
 
 
@@ -82,20 +96,25 @@ def _kind(column: Column) -> str:
     return match["kind"] if match else ""
 
 
-def _judged(series: Series, quality: Series) -> Series:
+def _judged(series: Series, quality: Series, witnesses: list[Series]) -> Series:
     kind, words = _kind(quality.column), [*quality.words, ""]
     codes = np.nan_to_num(quality.values, nan=len(words) - 1).astype(int)
     shares = np.bincount(codes, minlength=len(words)) / max(len(codes), 1)
     verdicts = _verdicts(words, kind)
     usual = int(shares.argmax())
-    for k in (
-        np.flatnonzero((shares > 0) & (shares < 0.25)).tolist() if len(words) <= _CODES else ()
-    ):
+    is_word = len(keyword(words[usual])) > 1 and _number(words[usual]) is None
+    has_phases = verdicts[usual] is None and (kind == "state" or (kind in _STATES and is_word))
+    if has_phases:  # such as heating and cooling, at whose changes true values may jump
+        verdicts = [x and keyword(w) != "shutdown" for x, w in zip(verdicts, words, strict=True)]
+    rare = np.flatnonzero((shares > 0) & (shares < 0.25)).tolist()
+    for k in rare if len(words) <= _CODES and not has_phases else ():
         if verdicts[k] is None and not verdicts[usual]:
             # No standard says what this code means, so the values under it must show that.
             is_code = 0 < len(words[k]) < 4 or _number(words[k]) is not None
             is_code = is_code and kind in (*_QUALITIES, "q")
-            verdicts[k] = is_code or _jumps_away(series, codes == k, codes == usual)
+            verdicts[k] = is_code or all(
+                _jumps_away(one, codes == k, codes == usual) for one in (series, *witnesses)
+            )
     bad = np.flatnonzero(np.array(verdicts, bool)[codes] & ~np.isnan(series.values))
     return series.marked_bad(
         bad, lambda k: f"a value that {quality.what} marks {shown(words[codes[k]])}"
@@ -109,7 +128,7 @@ def _verdicts(words: Sequence[str], kind: str) -> list[bool | None]:
 
     def verdict(word: str, number: int | None) -> bool | None:
         if number is None:
-            if keyword(word).startswith(("good", "ok", "noerr", "nofault")):
+            if _GOOD.match(keyword(word)):
                 return False
             return True if FAULT.search(word) else None
         if known & {192, 216} and max(known) < 256:  # OPC DA, and WinCC's 128 for good

@@ -14,6 +14,7 @@ from fotf_ext.data.vocabulary import COUNTERS, keyword, seconds_per
 
 _UNITS = "s, ms, us, ns, min, h or d"
 _UNIX_SECONDS = (9.4e8, 4.2e9)  # the years 2000 to 2100
+_WINDOWS_TICKS = ((1.26e17, 1.58e17), (6.31e17, 6.63e17))  # the same in FILETIME and in .NET
 _DAY_NUMBERS = ((36_526, 73_051), (730_486, 767_011))  # the same years in Excel and in MATLAB
 _EXCEL_ORIGIN = -25_569 * 86400.0  # 30 December 1899, in seconds since 1970
 
@@ -134,6 +135,8 @@ def _time_scale(column: Column, stamps: Signal, what: str) -> tuple[float, str]:
             return seconds, ""
     if _UNIX_SECONDS[0] < stamps[0] / 1000 < _UNIX_SECONDS[1] and step <= 3_600_000:
         return 1e-3, f"{what} was read as Unix time in ms. Give time_unit= if it is not"
+    if any(low < stamps[0] < high for low, high in _WINDOWS_TICKS):
+        return 1e-7, ""
     in_days = any(low < stamps[0] < high for low, high in _DAY_NUMBERS)
     if in_days and 0 < step < 0.01 and _is_round(step * 86400) and not _is_round(step):
         raise ValueError(

@@ -22,7 +22,8 @@ MAX_JSON_BYTES = 2**28  # it is parsed whole, into about ten times as much memor
 _MAX_CELLS = 50_000_000
 _OPENING = re.compile(r'\s*(?:[\[{][\[{\s]*"[^"\n]*"\s*[:,]|\[\s*\[|\{\s*\}\s*$|\[\s*\]\s*$)')
 _TRAILING_COMMA = re.compile(r",(\s*[\]}])")
-_NAMES = ("columns", "names", "header", "headers", "fields", "labels", "keys")
+_GOOGLE_DATE = re.compile(r"Date\((\d+), ?(\d+), ?(\d+)((?:, ?\d+){0,4})\)")
+_NAMES = ("columns", "cols", "names", "header", "headers", "fields", "labels", "keys")
 _ROWS = ("data", "values", "rows", "records")
 _TITLES = TAG_NAMES | {"target", "label", "title"}
 _PREAMBLES = ("meta", "metadata", "info", "header", "config", "settings")
@@ -171,9 +172,14 @@ def _title(item: Any) -> str:
 def _mapping(value: dict[str, Any], path: Keys) -> Iterator[Array]:
     names: list[Any] = next((value[key] for key in _NAMES if isinstance(value.get(key), list)), [])
     names = [
-        name.get("name", name.get("text")) if isinstance(name, dict) else name for name in names
+        next(filter(None, map(name.get, ("name", "text", "id", "label"))), None)
+        if isinstance(name, dict)
+        else name
+        for name in names
     ]
     rows: list[Any] = next((value[key] for key in _ROWS if isinstance(value.get(key), list)), [])
+    if names and rows and all(isinstance(x, dict) and isinstance(x.get("c"), list) for x in rows):
+        rows = [list(map(_google_cell, row["c"])) for row in rows]
     keys = list(value)
     if names and rows and isinstance(rows[0], list) and len(rows[0]) == len(names):
         require_few_columns(len(names))
@@ -202,6 +208,15 @@ def _mapping(value: dict[str, Any], path: Keys) -> Iterator[Array]:
     else:
         for key, item in value.items():
             yield from _walk(item, (*path, key))
+
+
+def _google_cell(cell: Any) -> Any:
+    """The value in a cell of a Google DataTable, whose dates count the months from 0."""
+    value = cell.get("v") if isinstance(cell, dict) else None
+    if not (isinstance(value, str) and len(value) < 50 and (date := _GOOGLE_DATE.fullmatch(value))):
+        return value
+    h, m, s, ms = [*map(int, date[4].split(",")[1:]), 0, 0, 0, 0][:4]
+    return f"{date[1]}-{int(date[2]) + 1:02}-{date[3]:0>2} {h:02}:{m:02}:{s:02}.{ms:03}"
 
 
 def _index(stamps: list[Any], path: Keys) -> Iterator[Array]:

@@ -18,6 +18,11 @@ _TOKEN = re.compile(
     rf'"([^"]*)"|((?:{DATE} +)?\d+:\d\d\S*(?: +(?i:[AP]M)\b)?|{DATE} +\d\d-\d\d-\d\d\S*|\S+)'
 )
 _COMMENT = re.compile(r"\s*(?:#+|%+|//|!)\s*(?=[^\s,;])")
+_CAPTION = re.compile(  # before the names in a header
+    r"(?:col(?:s|umns?|umnas|onnes|onne|unas)|spalten|fields|header|format|names|variables)"
+    r"(?: \w+)? ?[:=]\s*",
+    re.IGNORECASE,
+)
 _HOST_STAMP = re.compile(
     r"(\d\d:\d\d:\d\d[.:]\d{3}) -?> ?|\[([\d :.-]{8,26})\] ?"
     r"|([\d-]{10} [\d:.,]{8,15})[ -]+(?:DEBUG|INFO)(?: -|:)? +"
@@ -97,8 +102,9 @@ class Dialect:
 
     def _header(self, line: str, usual: Sequence[str]) -> list[str]:
         width = len(usual)
-        if comment := _COMMENT.match(line):
-            line = line[comment.end() :]
+        for prefix in (_COMMENT, _CAPTION):
+            if match := prefix.match(line):
+                line = line[match.end() :] or line
         cells = self._cells(line)
         indent = next((i for i, cell in enumerate(cells) if cell.strip()), 0)
         # One empty name before a comma is that of an index.
@@ -110,7 +116,7 @@ class Dialect:
             names = re.split(separator, line.strip())
             # Between commas or tabs, a line of words is a title rather than a header.
             plain_words = separator == _HEADER_SPLITS[-1] and self.separator not in (SPACES, "\t")
-            if len(names) == width and not plain_words:
+            if len(names) == width and (match or not plain_words):
                 return names
         if self.separator != SPACES or not width:
             return [line]

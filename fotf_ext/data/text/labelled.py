@@ -89,6 +89,8 @@ class Scan:
         The other named values.
     is_mostly_pairs : bool
         Whether one of those is in most of the lines.
+    repeats : bool
+        Whether one of those has several values, which the settings in a preamble do not.
     """
 
     def __init__(self, blocks: Iterable[list[str]], decimal: str | None, word: str) -> None:
@@ -112,6 +114,7 @@ class Scan:
         elif len(line) < _LONGEST:
             self._add(number, line)
         self.is_mostly_pairs = any(2 * len(key.lines) > number for key in self._keys.values())
+        self.repeats = any(len(key.lines) > 1 for key in self._keys.values())
         self.events, self.pairs = self._event_table(), self._pair_table()
 
     def _add(self, number: int, line: str) -> bool:

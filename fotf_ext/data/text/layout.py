@@ -73,14 +73,14 @@ def find_layout(
 ) -> Layout:
     """The layout of the table in `rows`, which are the first of a file, blank ones included."""
     require_few_columns(max(map(len, rows), default=0))
+    # PI DataLink counts each tag's values in a row between the names and the data.
+    rows = [() if "Number of Values:" in row else row for row in rows]
     pattern, count = usual_pattern(rows)
     if not pattern:
         raise NoTableError(
             f"no table was found: none of its first {word}s holds two or more numbers. "
             f"A log needs a column each for the input and the output, and a {word} for each sample"
         )
-    if count < 8 and len(pattern) >= 16:
-        raise NoTableError(f"its signals seem to run along {word}s: save each down one column")
     beside = _has_settings_beside(rows)
     # Where the data leaves the first column empty, a word there labels a setting.
     labelled = not beside and 2 * sum(not _filled(row[0]) for row in rows if _width(row)) > count
@@ -88,6 +88,8 @@ def find_layout(
     run = _first_run(rows, pattern, is_data)
     header = _header_rows(rows[: run + 1], pattern, is_data)
     header = header or _late_header(rows, pattern)
+    if len(pattern) >= 16 and (count < 8 or (not header and _is_sideways(rows, pattern, count))):
+        raise NoTableError(f"its signals seem to run along {word}s: save each down one column")
     if header:
         run = (
             header[-1] + 1 + _first_run(rows[header[-1] + 1 :], pattern, is_data[header[-1] + 1 :])
@@ -107,6 +109,9 @@ def find_layout(
     titles = _titles_beside(rows, width) if beside else _titles([rows[i] for i in header], width)
     titles = titles if header or beside else _titles_within(samples)
     clocks = clock_readers(samples, [title[0] for title in titles])
+    for i in clocks:  # a tag may stand above its times, with no name above its values
+        if len(clocks) > 1 and titles[i + 1 : i + 2] == [("", "", ())] and i + 1 not in clocks:
+            titles[i : i + 2] = titles[i + 1], titles[i]
     readers = [
         clocks.get(i) or NumberReader(sample, marks, decimal) for i, sample in enumerate(samples)
     ]
@@ -140,6 +145,16 @@ def find_layout(
     if above and not header and not beside:
         layout.hint = f"The text in {word} {above[-1] + 1} does not have one name for each column"
     return layout
+
+
+def _is_sideways(rows: Sequence[Row], pattern: dict[int, Kind], count: int) -> bool:
+    """Whether a table is far wider than long, and changes less along its rows than down them."""
+    if len(pattern) < 4 * count:
+        return False
+    read, columns = NumberReader([], set()), list(pattern)[:50]
+    values = np.array([[read(row[i]) for i in columns] for row in rows if len(row) > max(pattern)])
+    along, down = (np.abs(np.diff(values, axis=axis)) for axis in (1, 0))
+    return bool(along[np.isfinite(along)].sum() < down[np.isfinite(down)].sum())
 
 
 def _counts_down(name: str, sample: Row) -> bool:
@@ -278,7 +293,8 @@ def _is_header(row: Row, pattern: dict[int, Kind]) -> bool:
             known_names(row) > 0 and len(numbers) < len(kinds) / 2 and all(map(_is_whole, numbers))
         )
     words = sum(kind in (Kind.TEXT, Kind.QUANTITY) for kind in kinds)
-    return words > len(kinds) / 2 or (words > 0 and _is_unit_row(row))
+    names_pairs = 1 < words == list(pattern.values()).count(Kind.CLOCK) == len(kinds) / 2
+    return words > len(kinds) / 2 or names_pairs or (words > 0 and _is_unit_row(row))
 
 
 def _is_whole(cell: Cell) -> bool:

@@ -74,7 +74,7 @@ def _views(
 def _scanned_views(text: Text, decimal: str | None) -> list[Table]:
     """The views that take a look at every line: named values, and events beside samples."""
     scan = Scan(text.blocks(), decimal, text.word)
-    views = [scan.pairs] if len(scan.pairs.columns) > 1 else []
+    views = [scan.pairs] if len(scan.pairs.columns) > 1 and scan.repeats else []
     if not scan.events.columns:
         return views
     try:
