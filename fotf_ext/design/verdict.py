@@ -85,7 +85,7 @@ def judge_over(plant: Plant, loop: SampledLoop, gains: Sequence[float]) -> Verdi
                 "at some levels. Record smaller moves around the operating point",
             )
     if gains and worst.stability == STABLE:
-        span = f"; so it is from {min(gains):.3g} to {max(gains):.3g} times the plant's gain"
+        span = f"; the loop stays stable from {min(gains):.3g} to {max(gains):.3g} times the gain"
         worst = Verdict(STABLE, worst.reason + span)
     return Verdict(worst.stability, "; ".join([worst.reason, *plant._evidence.provisos]))
 

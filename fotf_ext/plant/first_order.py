@@ -26,7 +26,8 @@ def first_order_equivalent(model: Model, dt: float | None) -> FirstOrder:
     kind = "unstable" if growth else "integrating" if response.integrates else "stable"
     gain, order = _low_frequency_gain(response)
     if growth:
-        return FirstOrder(kind, response.sign * abs(gain), 1 / growth, _lag_at(response, growth))
+        delay = round(_lag_at(model.sampled(0.01 / growth), growth) * growth, 3) / growth
+        return FirstOrder(kind, response.sign * abs(gain), 1 / growth, delay)
     if not (gain and order in (0, 1)):  # such as a double integrator, which has no such equivalent
         return FirstOrder(kind, gain, 0.0, response.dead_time)
     for _ in range(40):

@@ -47,10 +47,10 @@ def error_bars(
     draws.sort(axis=0)
     outside = max(round((resamples + 1) * (1 - level) / 2) - 1, 0)
     figures = _figures(design, design.params)
-    table = pd.DataFrame(
-        {"estimate": list(figures.values()), "low": draws[outside], "high": draws[-1 - outside]},
-        index=list(figures),
-    )
+    # The tuner leans to the longest dead time that the record allows, and the draws do not.
+    estimate = np.array(list(figures.values()))
+    low, high = np.fmin(draws[outside], estimate), np.fmax(draws[-1 - outside], estimate)
+    table = pd.DataFrame({"estimate": estimate, "low": low, "high": high}, index=list(figures))
     table.attrs["level"] = level
     return table
 

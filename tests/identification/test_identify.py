@@ -211,3 +211,17 @@ def test_a_fast_plant_in_closed_loop_whose_log_holds_means():
     u, y, r = (signal.reshape(-1, 40).mean(axis=1) for signal in (u, y, r))
     design = fo.IsoIDFRIT(random_state=0).fit(fo.Experiment(u, y, 40, r=r)).design_
     assert faults(design, model(2, [3], 20), 0.001) == []
+
+
+def test_the_default_on_a_plain_heater_is_as_well_damped_as_a_pi():
+    u = 50.0 * (TIME >= 50)
+    plant = fo.identify(fo.Experiment(u, lags(u, 1, 0.7, [150], 10) + noise(900, 0.1, 0), 1))
+    rich, pi = (fo.IsoIDFRIT(name, random_state=0).fit(plant).design_ for name in ("fopid", "pi"))
+    assert rich.crossover > 0.9 * pi.crossover
+    assert rich.overshoot(1.5) < 15
+
+
+def test_the_first_order_equivalent_of_an_unstable_model():
+    for formula, delay in ("2/(4s - 1)", 0), ("2exp(-0.5s)/(4s - 1)", 0.5):
+        plant = fo.assess(fo.pid(2, 20), formula, dt=0.05).plant
+        assert first_order(plant) == pytest.approx((2, 4, delay), abs=0.005)

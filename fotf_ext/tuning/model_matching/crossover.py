@@ -38,6 +38,8 @@ _SACRIFICE = 4.0
 # The share of a PI's crossover that a richer structure must reach.
 _AS_FAST = 0.95
 _AS_PI = {"lam": (1.0, 1.0), "kd": (0.0, 0.0), "mu": (1.0, 1.0)}
+# As the derivative's order nears 2, its filter rings.
+_DAMPED_ORDERS = (0.0, 1.6)
 # Degrees of phase margin that the loop may lose on a simpler model of a record.
 _MARGIN_LOST = 12.0
 _SIMPLER = "a simpler model that fits the record nearly as well would give a less robust loop"
@@ -68,6 +70,10 @@ class _Trial:
     def proven(self) -> bool:
         return self.grade <= _Grade.OFF_SPECIFICATION
 
+    @property
+    def rank(self) -> tuple[_Grade, float]:
+        return self.grade, self.shortfall
+
 
 def choose_crossover(
     plants: Sequence[Plant],
@@ -86,7 +92,10 @@ def choose_crossover(
         problem = problem_at(crossover)
         if not structures:  # the highest crossover is the one that needs a filter most
             structures.append(with_free_filter(problem).structure)
-        return replace(problem, structure=structures[0])
+        bounds = dict(problem.bounds)
+        if isinstance(problem.structure, Pid) and "mu" in problem.structure.names:
+            bounds.setdefault("mu", _DAMPED_ORDERS)
+        return replace(problem, structure=structures[0], bounds=bounds)
 
     def as_pi(crossover: float) -> MatchingProblem:
         problem = problem_at(crossover)
@@ -108,11 +117,11 @@ def choose_crossover(
                 if pi.reached > to_beat and (match := search.as_fast_as(pi)):
                     best, why = (
                         match,
-                        f"was chosen as the lowest that a PI does not beat{_though(match)}",
+                        f"was chosen to be as high as a PI can reach{_though(match)}",
                     )
                 elif pi.reached > to_beat:
                     best, why = pi, pi_why
-                    notes = ["The controller is a PI, as the richer structure gave a slower loop."]
+                    notes = ["The controller is a PI, as the richer structure gave no better loop."]
     assert best.problem is not None
     notes.append(f"The crossover of {best.problem.crossover:.3g} rad/s {why}.")
     return replace(best.problem, notes=(*best.problem.notes, *notes))
@@ -200,11 +209,15 @@ class _Search:
         return trial, f"is a cautious guess, as none was safe: {trial.objection}"
 
     def as_fast_as(self, pi: _Trial) -> _Trial | None:
-        """The best proven trial that the PI does not beat."""
+        """The best trial that is as fast as the PI, and as good."""
         assert pi.problem is not None
         if self.examine(1.001 * pi.reached, pi.problem.trial).reached < _AS_FAST * pi.reached:
             self.examine(1.001 * pi.problem.crossover, pi.problem.trial)
-        fast = [t for t in self.trials.values() if t.proven and t.reached >= _AS_FAST * pi.reached]
+        fast = [
+            trial
+            for trial in self.trials.values()
+            if trial.reached >= _AS_FAST * pi.reached and trial.rank <= pi.rank
+        ]
         return min(fast, key=lambda trial: (trial.grade, trial.reached), default=None)
 
 
