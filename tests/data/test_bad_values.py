@@ -207,3 +207,12 @@ def test_an_unknown_code_spoils_a_row_in_which_the_output_jumps(tmp_path, usual,
     lines = map("{},{}".format, lines, spoilt([usual] * 200, other))
     data = read_with_warning(write(tmp_path, [f"{HEAD},Status", *lines]), "marks", **TAGS)
     assert (data.u[70], data.y[70]) == pytest.approx((u[70], LEVEL[70]), abs=6)
+
+
+@pytest.mark.parametrize("stamp", ["{t}", "{s}"])
+def test_a_quality_beside_one_signal_with_its_own_time(tmp_path, stamp):
+    qualities = spoilt(["Good"] * 200, "Bad")
+    lines = map("{},{}".format, lines_of(f"{stamp},{{u}},{stamp},{{y}}"), qualities)
+    path = write(tmp_path, ["Time (s),Valve,Time (s),Level,Quality", *lines])
+    data = read_with_warning(path, "'Level' at line 72", **TAGS)
+    assert not any("Valve" in warning for warning in data.warnings)

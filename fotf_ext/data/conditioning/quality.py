@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from fotf_ext._support.checks import shown
+from fotf_ext.data.columns import time_rank
 from fotf_ext.data.table import Column, Series, Table
 from fotf_ext.data.vocabulary import FAULT, TAG_NAMES, keyword, split_unit
 
@@ -88,7 +89,20 @@ def _judges(columns: list[Column], signal: int) -> list[int]:
         and len({_kind(columns[i]) for i in general}) == 1
     ):
         general = [i for i in general if i == signal + 1]
-    return named or general
+    # In "time, valve, time, level, quality", the rows of the quality are those of the level alone.
+    return named or [
+        i
+        for i in general
+        if not (i > signal + 2 and _has_own_time(columns, signal) and _has_own_time(columns, i - 1))
+    ]
+
+
+def _has_own_time(columns: list[Column], signal: int) -> bool:
+    """Whether a column holds values, and the one before it their stamps or a part of them."""
+    is_time = [
+        columns[i].part_of is not None or time_rank(columns[i], i) > 1 for i in (signal - 1, signal)
+    ]
+    return signal > 0 and is_time == [True, False] and not columns[signal].words
 
 
 def _kind(column: Column) -> str:
