@@ -131,6 +131,26 @@ class Search:
         if self.ranked[0].noise.variances.min() < 3 * coarse / 100:  # the floor hid something
             self._expanded.clear()
         self._improve(int(np.clip(_EFFORT / len(self.signals.y), 4, 10)))
+        best = self.ranked[0]
+        nearly_white = np.std(best.fit.residual) < 2 * self.signals.noise
+        if nearly_white and not (best.noise.white or self._known.coarse) and self._finds_white():
+            self._improve(3)
+
+    def _finds_white(self) -> bool:
+        """Lead with a fit that leaves white noise, which the floor of a poorer one has hidden."""
+        signals, leaders, kept = self.signals, self.ranked[:4], (self.floor, self.price)
+        self.floor, self.price = signals.floor, math.log(len(signals.y))
+        near = (*(e.fit.candidate for e in leaders), *map(_with_lags, neighbours(leaders[0].fit)))
+        fits = (refine(signals, candidate, signals.white, 8, 0.3) for candidate in near)
+        white = [entry for entry in map(self._scored, fits) if entry.noise.white]
+        to_beat = self._scored(leaders[0].fit, leaders[0].penalties).score
+        white.sort(key=lambda entry: -entry.score)
+        if better := {_key(entry.fit): entry for entry in white if entry.score < to_beat}:
+            self._pool = {key: self._scored(e.fit, e.penalties) for key, e in self._pool.items()}
+            self._pool |= better
+        else:
+            self.floor, self.price = kept
+        return bool(better)
 
     def add(self, candidates: Iterable[Candidate], weighting: Real) -> None:
         for candidate in candidates:

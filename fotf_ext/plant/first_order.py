@@ -29,7 +29,7 @@ def first_order_equivalent(model: Model, dt: float | None) -> FirstOrder:
         delay = round(_lag_at(model.sampled(0.01 / growth), growth) * growth, 3) / growth
         return FirstOrder(kind, response.sign * abs(gain), 1 / growth, delay)
     if not (gain and order in (0, 1)):  # such as a double integrator, which has no such equivalent
-        return FirstOrder(kind, gain, 0.0, response.dead_time)
+        return FirstOrder(kind, gain, 0.0, _pure_delay(response))
     for _ in range(40):
         early, late = _crossing_times(response, gain, int(order))
         if _SAMPLES / 20 < late < _SAMPLES or late * response.dt < 1e-12:
@@ -38,8 +38,13 @@ def first_order_equivalent(model: Model, dt: float | None) -> FirstOrder:
     if late * response.dt < 1e-12:
         return FirstOrder(kind, gain, 0.0, 0.0)
     # With a slow tail, the two points alone would give less than the pure delay.
-    delay = round(max(late - 1.5 * (late - early), response.dead_time / response.dt), 2)
+    delay = round(max(late - 1.5 * (late - early), _pure_delay(response) / response.dt), 2)
     return FirstOrder(kind, gain, max(late - delay, 0.0) * response.dt, delay * response.dt)
+
+
+def _pure_delay(response: Response) -> float:
+    """In seconds, without the sample that the hold may add."""
+    return max(response.dead_time - response.dt, 0.0)
 
 
 def _low_frequency_gain(response: Response) -> tuple[float, float]:
@@ -73,4 +78,4 @@ def _lag_at(response: Response, growth: float) -> float:
     """The delay that gives the phase lag beyond that of the unstable pole and the hold."""
     s = np.array([1j * growth])
     rest = response.sign * response(s)[0] * (s[0] - growth)
-    return max(float(-np.angle(rest) / growth - response.dt / 2), response.dead_time)
+    return max(float(-np.angle(rest) / growth - response.dt / 2), _pure_delay(response))

@@ -225,3 +225,10 @@ def test_the_first_order_equivalent_of_an_unstable_model():
     for formula, delay in ("2/(4s - 1)", 0), ("2exp(-0.5s)/(4s - 1)", 0.5):
         plant = fo.assess(fo.pid(2, 20), formula, dt=0.05).plant
         assert first_order(plant) == pytest.approx((2, 4, delay), abs=0.005)
+
+
+def test_a_misfit_does_not_excuse_itself_as_noise():
+    plant = named("integrator, mode")
+    found = fo.identify(plant.record("stairs", seed=27)).to_fotf()
+    omega = plant.crossover * np.array([1, 2, 3])
+    assert found(1j * omega) == pytest.approx(plant.response(omega), rel=0.15)
