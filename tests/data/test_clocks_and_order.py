@@ -171,3 +171,11 @@ def test_the_hour_that_comes_twice(tmp_path):
     for lines in ([HEAD, *mixed], ["Time,Tag,Value", *lone]):
         with pytest.raises(ValueError, match=r"comes twice.*UTC"):
             read_experiment(write(tmp_path, lines), **TAGS)
+
+
+def test_a_time_column_of_its_own_does_not_show_which_hour_is_meant(tmp_path):
+    valve = ["02:28:00,30", "02:33:00,40", "02:41:00,30", *[","] * 77]
+    lines = [f"{u},02:{(28 + k) % 60:02}:00,{k}" for k, u in enumerate(valve)]
+    path = write(tmp_path, ["Time,Valve,Time,Level", *lines])
+    with pytest.raises(ValueError, match="hour that comes twice"):
+        read_experiment(path, input="Valve", output="Level")

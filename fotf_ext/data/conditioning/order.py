@@ -196,7 +196,8 @@ def _after(one: Series, output: Series, k: int, start: float, shift: int) -> np.
         # In a table of tags in the order of time, the rows say which of the two hours is meant.
         ends = sorted([output.row(0), output.row(-1)])
         rows = np.array([one.row(i) for i in twice])
-        if one.place is not output.place or rows.min() < ends[0] or rows.max() > ends[1]:
+        beside = np.isin(rows, np.arange(len(output)) if output.rows is None else output.rows).any()
+        if beside or one.place is not output.place or rows.min() < ends[0] or rows.max() > ends[1]:
             raise ValueError(f"{one.what} at {one.at(twice[0])} is stamped {_TWICE}")
         turn = (output.row(k) + output.row(k - 1)) / 2
         later = (rows - turn) * (output.row(k) - output.row(k - 1)) > 0
