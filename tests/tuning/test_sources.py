@@ -125,7 +125,7 @@ def test_one_controller_for_two_operating_points(kind, recorded):
         assert (sensitivity * abs(design.controller(z))).max() < 4.02
     assert 1.3 < max(peaks) == pytest.approx(design.peak_sensitivity, rel=0.01)
     assert design.peak_sensitivity <= 1.5
-    assert "Plant 2 and its loop" in design.summary()
+    assert "Plant 2: " in design.summary()
 
 
 @pytest.mark.parametrize("text", ["s/(s + 1)^2", "s^0.3/(s + 1)"])
@@ -213,7 +213,7 @@ def test_fit_issues_a_plants_warnings():
         ([LAGS, -LAGS], {}, "opposite signs"),
         (LAGS, {"dt": 0}, "must be positive"),
         (LAGS, {"dt": 10}, "Nyquist"),
-        (LAGS, {"bounds": {"kp": (-1, 0), "ki": (-1, 0)}}, "would control nothing"),
+        (LAGS, {"bounds": {"kp": (-1, 0), "ki": (-1, 0)}}, "too weak to control"),
     ],
 )
 def test_refusals(source, arguments, message):

@@ -124,7 +124,7 @@ def test_no_specification(name, kind):
         np.ptp([truth.overshoot(plant.system, design.controller, SAMPLES, g) for g in (0.5, 1.5)])
         < 14
     )
-    assert "was chosen as the" in design.assumptions[-1]
+    assert "rad/s was chosen" in design.assumptions[-1]
 
 
 @pytest.mark.parametrize(
