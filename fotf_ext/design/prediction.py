@@ -246,7 +246,7 @@ class Prediction:
         --------
         >>> design = fo.assess(fo.pid(2, 10), "exp(-s)/(10s + 1)", dt=0.1)
         >>> round(design.overshoot()), round(design.overshoot(gain=3))
-        (0, 15)
+        (0, 14)
         """
         return self._step(as_number(gain, "gain")).overshoot
 

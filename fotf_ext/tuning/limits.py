@@ -201,7 +201,7 @@ class Constraints:
         self._grids = [StepGrid(span, dt, 96) for span in spans]
         self._on_grids = [[plant(grid.s) for grid in self._grids] for plant in self._responses]
         self.s = np.concatenate([axis, *(grid.s for grid in self._grids)])
-        gains = np.geomspace(*limits.gain_range, 4) if limits.gain_range else []
+        gains = np.geomspace(*limits.gain_range, 4) if limits.gain_range else np.empty(0)
         self._gains = [np.unique([1.0, *gains, *self._proved_gains(plant)]) for plant in plants]
         self._scale: dict[str, float] = {}
 
