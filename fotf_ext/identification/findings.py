@@ -215,7 +215,10 @@ def _evidence(outcome: Outcome, recorded: Recorded) -> Evidence:
     certainty = min(
         np.hypot(model.sign_certainty(1 / duration), model.penalty**0.5) for model in outcome.models
     )
-    rough = min(roughness(recorded.residual), roughness(data.y))
+    # A signal that stands still for most of the record shows its noise only while it moves.
+    moving = np.diff(data.y, prepend=np.inf) != 0
+    moving |= np.count_nonzero(moving) < 20 or roughness(data.y) > 0 or quantum(data.y) > 0
+    rough = min(roughness(recorded.residual[moving]), roughness(data.y[moving]))
     return Evidence(
         "record",
         data.dt,

@@ -11,7 +11,7 @@ import numpy as np
 
 from fotf_ext._support.arrays import Complex, Real
 from fotf_ext.systems import FOTF
-from fotf_ext.systems.approximation.vector_fitting import _Fractions
+from fotf_ext.systems.approximation.vector_fitting import PartialFractions
 
 _ORDERS, _RELOCATIONS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20), 8
 # A relative error that is not worth another pole.
@@ -32,7 +32,9 @@ def rational_fit(omega: Real, values: Complex, delay: float, integrators: int, s
     s = 1j * omega / unit
 
     def criterion(fit: _Fit) -> float:
-        slow_gain = (_Fractions(fit.poles, np.zeros(1, complex)).columns[0, 1:] @ fit.weights).real
+        slow_gain = (
+            PartialFractions(fit.poles, np.zeros(1, complex)).columns[0, 1:] @ fit.weights
+        ).real
         error = max(fit.error, _CLOSE_ENOUGH) * (1 if slow_gain * sign > 0 else 10)
         return 2 * len(s) * np.log(error) + len(fit.weights) * np.log(2 * len(s))
 
@@ -54,13 +56,13 @@ def _fit(s: Complex, values: Complex, delay: float, integrators: int, order: int
     values = values * s**integrators
     low, high = abs(s[[0, -1]])
     poles = -np.geomspace(low, high, order + 2)[1:-1] + 0j
-    parts = _Fractions(poles, s)
+    parts = PartialFractions(poles, s)
     for _ in range(_RELOCATIONS):
         basis, undelayed = parts.columns[:, 1:], (values * np.exp(s * delay))[:, None]
         poles = parts.roots(np.append(1, _solve(np.hstack([basis / undelayed, -basis]))[0][order:]))
         poles = -np.maximum(abs(poles.real), 1e-5 * abs(poles) + 1e-300) + 1j * poles.imag
         poles *= np.clip(abs(poles), low / 30, 30 * high) / abs(poles)
-        parts = _Fractions(poles, s)
+        parts = PartialFractions(poles, s)
         change = _solve(np.hstack([parts.columns[:, 1:] / undelayed, -s[:, None]]))[0][-1]
         delay = max(delay + float(np.clip(change, -0.5 / high, 0.5 / high)), 0.0)
     delay = delay if delay * high > 1e-4 else 0.0
@@ -78,7 +80,9 @@ def _solve(columns: Complex) -> tuple[Real, float]:
 
 def _polynomials(fit: _Fit) -> tuple[Real, Real]:
     num, den, weights = np.zeros(1), np.ones(1), iter(fit.weights)
-    for pole in sorted(fit.poles[fit.poles.imag >= 0], key=abs, reverse=True):  # as `_Fractions`
+    for pole in sorted(
+        fit.poles[fit.poles.imag >= 0], key=abs, reverse=True
+    ):  # as `PartialFractions`
         top, bottom = [next(weights)], [1, -pole.real]
         if pole.imag:
             residue = complex(top[0], next(weights))

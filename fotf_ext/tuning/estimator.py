@@ -286,6 +286,8 @@ class Estimator(ABC, Generic[Posed]):
         )
 
     def _finish(self, problem: Posed, solution: Solution) -> tuple[Posed, Design]:
+        if not solution.weights:  # which would tell the two terms apart
+            solution = replace(solution, point=_without_order_zero(problem, solution.point))
         space, params = problem.space, problem.space.params(solution.point)
         # The order and the filter of an absent term are arbitrary, and must not depend on the seed.
         for name in space.idle_orders(params):
@@ -339,6 +341,18 @@ def _with_filter(problem: Posed, tau: float | None = None) -> Posed:
     if not isinstance(problem.structure, Pid) or problem.structure.tau is not None:
         return problem
     return replace(problem, structure=Pid(problem.structure.name, tau or problem.dt))
+
+
+def _without_order_zero(problem: Problem, point: Real) -> Real:
+    """A derivative of order 0 is only more proportional gain, and is written as such."""
+    space, params = problem.space, problem.space.params(point)
+    if not isinstance(problem.structure, Pid) or not {"kp", "kd", "mu"} <= set(space.free):
+        return point
+    if params["mu"] or "kd" in problem.bounds:
+        return point
+    kp = params["kp"] + params["kd"] / (1 + params.get("tau", problem.structure.tau or 0.0))
+    moved = space.points(as_batch(params | {"kp": kp, "kd": 0.0}))[0]
+    return moved if np.isclose(space.params(moved)["kp"], kp) else point
 
 
 def _require_useful(design: Design) -> None:

@@ -9,7 +9,7 @@ import truth
 from disturbed import FAULTS, disturbed_record, outcome, tuner
 from faulty_logs import KINDS, coarse_sensor, lags, noise, one_way, wander
 from judge import faults, model
-from plants import named
+from plants import named, random_plant
 
 import fotf_ext as fo
 
@@ -232,3 +232,39 @@ def test_a_misfit_does_not_excuse_itself_as_noise():
     found = fo.identify(plant.record("stairs", seed=27)).to_fotf()
     omega = plant.crossover * np.array([1, 2, 3])
     assert found(1j * omega) == pytest.approx(plant.response(omega), rel=0.15)
+
+
+@pytest.mark.parametrize("lead", [0, 1])
+def test_a_short_pulse_at_the_start_of_a_long_log(lead):
+    u = 0.5 * np.r_[np.zeros(lead), np.ones(150), np.zeros(6000)]
+    y = 53.6 + lags(u, 0.1, 400, [500, 18], 140) + noise(len(u), 0.05, 0)
+    plant = fo.identify(fo.Experiment(u, np.round(4 * y) / 4, 0.1))
+    assert (plant.u0, plant.gain) == pytest.approx((0, 400), rel=0.1)
+
+
+def test_a_sensor_s_noise_is_measured_while_the_motor_turns():
+    u = 1.0 * (TIME >= 600)
+    y = lags(u, 1, 50, [20], 2) + (TIME > 603) * noise(900, 0.5, 0)
+    design = fo.assess(fo.pid(0.02), fo.Experiment(u, y, 1))
+    assert design.jitter == pytest.approx(0.02 * 0.5, rel=0.25)
+
+
+def test_a_noisy_record_gives_no_loop_at_the_edge_of_stability():
+    plant = random_plant(4)  # its inverse response draws the least loss there
+    estimator = fo.IsoIDFRIT("fopid", 60, plant.crossover, max_noise_gain=np.inf, random_state=0)
+    design = estimator.fit(plant.record("prbs", 0.05, 4)).design_
+    assert truth.is_stable(plant.system, design.controller, gain=1.2)
+
+
+def test_a_derivative_of_order_zero_is_written_as_proportional_gain():
+    plant = named("one lag")
+    estimator = fo.IsoIDFRIT("fopid", 60, plant.crossover, bounds={"mu": (0, 0.01)}, random_state=0)
+    design = estimator.fit(plant.record("stairs")).design_
+    assert design.params["mu"] > 0 or design.params["kd"] == 0
+    assert truth.margin(plant, design.controller) == pytest.approx((60, plant.crossover), rel=0.1)
+
+
+def test_a_step_down_to_zero_is_not_taken_for_a_pulse():
+    u = 5.0 * (TIME < 30)
+    plant = fo.identify(fo.Experiment(u, 30 + lags(u - 5, 1, 2, [80], 40) + noise(900, 0.05, 0), 1))
+    assert (plant.u0, plant.gain) == pytest.approx((5, 2), rel=0.03)

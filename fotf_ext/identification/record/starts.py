@@ -70,15 +70,17 @@ def _input_levels(data: Experiment) -> list[tuple[float | None, float]]:
     waits = has_lead_in(data)
     quiet = u[: max(lead_in(data), 1)]
     first = float(quiet.mean() if waits and np.ptp(quiet) else u[0])
+    # A log may begin with a pulse from zero, which ends before the output has moved.
+    pulse = bool(first) and np.mean(u == 0) > 0.2
     if waits and is_lone_step(data):
         # Noise on the logged input would favour the largest step, whatever its penalty.
-        return [(first, 0.0)]
+        return [(first, 0.0), *[(0.0, _HIDDEN)] * int(pulse)]
     # What an unlogged step can gain by chance grows with the record. But a loop that was just
     # switched on also holds its input for a dead time, and then moves it gradually.
     hidden = waits * (_HIDDEN + 0.2 * len(u) if begins_abruptly(data) else _SWITCHED_ON)
     if abs(first) <= 0.02 * np.ptp(u):
         return [(0.0, 0.0), *([(first, 0.0)] if first else []), (None, hidden)]
     if waits:
-        return [(first, 0.0), (0.0, hidden), (None, hidden)]
+        return [(first, 0.0), (0.0, min(_HIDDEN, hidden) if pulse else hidden), (None, hidden)]
     unlike = _UNLIKE_OUTPUT * starts_at_zero(data.y)
     return [(0.0, 0.0), (first, unlike), (None, unlike)]

@@ -49,7 +49,7 @@ def vector_fits(
 def _relocated(model: Factored, samples: Samples, stable: bool) -> Factored:
     """Multiply the model by N/D, two sums of partial fractions over its zeros and its poles."""
     s, weights = 1j * samples.omega, samples.weights
-    above, below = _Fractions(model.zeros, s), _Fractions(model.poles, s)
+    above, below = PartialFractions(model.zeros, s), PartialFractions(model.poles, s)
     quotient = model(s) / samples.values
     rows = weights[:, None] * np.c_[quotient[:, None] * above.columns, -below.columns]
     count = above.columns.shape[1]
@@ -68,7 +68,7 @@ def _relocated(model: Factored, samples: Samples, stable: bool) -> Factored:
     )
 
 
-class _Fractions:
+class PartialFractions:
     """1 and the real partial fractions over `nodes`, as a state space and as columns at `s`."""
 
     def __init__(self, nodes: Complex, s: Complex) -> None:

@@ -19,7 +19,7 @@ from fotf_ext.tuning.model_matching.estimator import MatchingEstimator
 from fotf_ext.tuning.model_matching.loss import MatchingLoss, best_match
 from fotf_ext.tuning.model_matching.penalties import within_limits
 from fotf_ext.tuning.model_matching.problem import MatchingProblem
-from fotf_ext.tuning.model_matching.specification import Specification
+from fotf_ext.tuning.model_matching.specification import Specification, highest_peak
 from fotf_ext.tuning.problem import Solution
 from fotf_ext.tuning.search import Outcome, cost_at, polish
 
@@ -157,7 +157,11 @@ class IsoIDFRIT(MatchingEstimator):
         if problem.trial is not None and is_worse_than_trial(problem, point):
             point = problem.space.points(as_batch({"tau": problem.dt, **problem.trial}))[0]
             point = self._limited(loss, Outcome(point, cost_at(loss, point)), polished=True)
-        return Solution(point, history, tuple(problem.limits.notes(problem.usage(point))))
+        notes = problem.limits.notes(problem.usage(point))
+        if (safer := _away_from_instability(loss, point)) is not None:
+            point = safer
+            notes = ["The least loss lies at the edge of stability, so the loop was kept from it."]
+        return Solution(point, history, tuple(notes))
 
     def _solve_near(self, problem: MatchingProblem, start: Real) -> Real:
         loss = MatchingLoss(problem)
@@ -197,6 +201,22 @@ class IsoIDFRIT(MatchingEstimator):
                 f"Noise dominates the loss: it is {design.loss:.3g}, where the plant's model "
                 f"gives {implied:.3g}. {remedy}"
             )
+
+
+def _away_from_instability(loss: MatchingLoss, point: Real) -> Real | None:
+    """The loss hardly sees a fast oscillation, and a noisy record cannot place the edge."""
+    problem = loss.problem
+    most = 2 * highest_peak(problem.reference.phase_margin)
+    if problem.limits.max_sensitivity or all(plant._evidence.exact for plant in problem.plants):
+        return None
+    loops = problem.close(problem.space.params(point))
+    if not max(loop.margins.peak_sensitivity for loop in loops) > 2 * most:
+        return None
+    limited = replace(problem, limits=replace(problem.limits, max_sensitivity=most))
+    with suppress(ValueError):
+        unit = _unit(problem, Outcome(point, cost_at(loss, point)))
+        return within_limits(limited, loss, point, unit)
+    return None
 
 
 def _unit(problem: MatchingProblem, outcome: Outcome) -> float:
