@@ -147,7 +147,8 @@ def _signals(data: Experiment) -> Signals:
 def _search(data: Experiment, view: View, kind: str | None, spikes: Real | float = 0.0) -> Search:
     r = None if data.r is None else view.of(data.r)
     seen = data.replace(u=view.of(data.u), y=view.of(data.y) - spikes, r=r, dt=data.dt * view.block)
-    if data.u0 is None and lead_in(data) < view.block and has_lead_in(data):
+    brief = lead_in(data) < view.block and moves_in_steps(data.u) and has_lead_in(data)
+    if brief and data.u0 is None:
         seen = seen.replace(u0=float(data.u[0]))  # which the first mean would blur
     sign = controller_sign(data)
     known = Knowledge(
