@@ -119,7 +119,14 @@ def identify(data: Experiment, kind: str | None = None) -> Plant:
             "and not the plant. Record a quiet stretch and then a step of the set-point, or put "
             "the loop in manual and step the input"
         )
-    return describe(outcome, partial(_redrawn, outcome, entries))
+    plant = describe(outcome, partial(_redrawn, outcome, entries))
+    if outcome.missed > HOPELESS_MISFIT and not plant._evidence.sign_known:
+        raise ValueError(
+            "no linear model explains the record, and it does not show the sign of the plant's "
+            "gain. Keep a part with no false readings or large disturbances with window=, or "
+            "record a step up and a step down at a quiet time"
+        )
+    return plant
 
 
 def _require_usable(data: Experiment, kind: object) -> None:
