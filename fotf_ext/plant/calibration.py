@@ -1,8 +1,8 @@
-"""Every threshold of identification and of the verdict that was set by trial.
+"""The calibrated constants of identification and of the verdict.
 
 They were set on the plants of tests/support/plants.py with the faults of
-tests/support/disturbed.py, and checked on measured logs. docs/benchmarks.md reports on other
-plants. A penalty is twice the logarithm of the odds against a model, as in the Bayesian
+tests/support/disturbed.py, and on measured logs. docs/benchmarks.md reports on other
+plants and logs. A penalty is twice the logarithm of the odds against a model, as in the Bayesian
 information criterion (BIC).
 """
 
