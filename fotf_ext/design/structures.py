@@ -25,6 +25,8 @@ BUILT_IN = {
     "fopid": ("kp", "ki", "lam", "kd", "mu"),
 }
 ORDER_OF_GAIN = {"ki": "lam", "kd": "mu"}
+# Above these orders, the derivative's filter is a resonance with a damping of less than 0.38.
+DAMPED_MU = (0.0, 1.6)
 
 
 class Structure(ABC):

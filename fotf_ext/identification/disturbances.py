@@ -189,9 +189,12 @@ def _answering(fit: Fit) -> Real:
     u, candidate = np.append(fit.candidate.u0, fit.signals.u), fit.candidate
     moves = np.flatnonzero(abs(np.diff(u)) > 0.15 * np.ptp(u))
     lags = sum(1 / abs(gap) for gap in gaps_of(candidate.sections) if gap)
-    reach = candidate.delay + 3 + (min(2 * lags, len(u) / 8) if len(moves) <= 6 else 0)
+    few = len(moves) <= 6
+    reach = candidate.delay + 3 + (min(2 * lags, len(u) / 8) if few else 0)
     answering = np.zeros(len(u) - 1, dtype=bool)
-    for move in moves.tolist() if len(moves) * reach < len(u) / 2 or len(moves) <= 6 else ():
+    if not few and len(moves) * reach >= len(u) / 2:  # that would rule out most of the record
+        return answering
+    for move in moves.tolist():
         answering[max(move - 3, 0) : int(move + reach)] = True
     return answering
 

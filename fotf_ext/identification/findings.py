@@ -69,9 +69,9 @@ class Outcome:
         wandered = self.at_rest and not self.white and fit.candidate.start.y0 is None
         return fit.y0 + wandered * float(fit.residual[: max(quiet, 3)].mean())
 
-    @property
+    @cached_property
     def operating_point(self) -> tuple[float, float]:
-        """An equilibrium: the first input's, or the mean input's if the record never came near."""
+        """An equilibrium: the first input's, or the median's if the record never came near."""
         data, fit = self.data, self.fit
         free = not self.at_rest and data.u0 is None and data.y0 is None
         if not free or fit.candidate.kind != "stable" or data.y.min() <= self.y0 <= data.y.max():
@@ -100,16 +100,22 @@ class Outcome:
     def unexcited(self) -> bool:
         """Whether the record shows a loop left to itself, where −1/C fits as well as the plant."""
         start, data = self.fit.candidate.start, self.data
-        # Noise passes within a sample through a controller, and through a very fast plant.
-        noisy = roughness(data.u) > 1e-3 * np.ptp(data.u)
-        at_once = noisy and same_row_sign(data) * static_numerator(self.fit) > 0
-        late = self.u0_assumed and is_under_way(data.y)
-        if start.relaxing and (at_once or late or answers_at_once(self.fit)):
+        if start.relaxing and self._may_show_the_controller:
             return True
         # After a step from an unknown level, every level gives another plant that fits.
         from_zero = start.u0 == 0 and (starts_at_zero(data.y) or self._starts_up)
         known = data.u0 is not None or from_zero or abs(data.u[0]) <= 0.02 * np.ptp(data.u)
         return not (self.at_rest and known) and is_feedback_alone(data)
+
+    @property
+    def _may_show_the_controller(self) -> bool:
+        """For a loop that only relaxes."""
+        data = self.data
+        # Noise passes within a sample through a controller, and through a very fast plant.
+        noisy = roughness(data.u) > 1e-3 * np.ptp(data.u)
+        at_once = noisy and same_row_sign(data) * static_numerator(self.fit) > 0
+        late = self.u0_assumed and is_under_way(data.y)
+        return bool(at_once or late or answers_at_once(self.fit))
 
     @property
     def _starts_up(self) -> bool:
@@ -215,17 +221,12 @@ def _evidence(outcome: Outcome, recorded: Recorded) -> Evidence:
     certainty = min(
         np.hypot(model.sign_certainty(1 / duration), model.penalty**0.5) for model in outcome.models
     )
-    # A signal that stands still for most of the record shows its noise only while it moves.
-    moving = np.diff(data.y, prepend=np.inf) != 0
-    moving |= np.count_nonzero(moving) < 20 or roughness(data.y) > 0 or quantum(data.y) > 0
-    rough = min(roughness(recorded.residual[moving]), roughness(data.y[moving]))
     return Evidence(
         "record",
         data.dt,
         duration,
         band=(0.0, np.pi / data.dt),
-        # A loop comes to rest between two of the sensor's steps, and reads them in turn.
-        noise=0.0 if outcome.noise_free else max(rough, quantum(data.y) / 2),
+        noise=0.0 if outcome.noise_free else _sensor_noise(data.y, recorded.residual),
         input_span=float(np.ptp(np.append(data.u, outcome.u0))),
         misfit=outcome.misfit,
         gain_spread=outcome.gain_spread,
@@ -235,6 +236,15 @@ def _evidence(outcome: Outcome, recorded: Recorded) -> Evidence:
         doubts=(clips,) * outcome.clipping_matters,
         provisos=(*(from_zero,) * outcome.u0_assumed, *data.caveats),
     )
+
+
+def _sensor_noise(y: Real, residual: Real) -> float:
+    step, moving = quantum(y), np.diff(y, prepend=np.inf) != 0
+    # A signal that stands still for most of the record shows its noise only while it moves.
+    if not (roughness(y) or step) and np.count_nonzero(moving) >= 20:
+        y, residual = y[moving], residual[moving]
+    # A loop comes to rest between two of the sensor's steps, and reads them in turn.
+    return max(min(roughness(residual), roughness(y)), step / 2)
 
 
 def _start(outcome: Outcome) -> Iterator[str]:

@@ -80,9 +80,8 @@ def _solve(columns: Complex) -> tuple[Real, float]:
 
 def _polynomials(fit: _Fit) -> tuple[Real, Real]:
     num, den, weights = np.zeros(1), np.ones(1), iter(fit.weights)
-    for pole in sorted(
-        fit.poles[fit.poles.imag >= 0], key=abs, reverse=True
-    ):  # as `PartialFractions`
+    # In the order of `PartialFractions`.
+    for pole in sorted(fit.poles[fit.poles.imag >= 0], key=abs, reverse=True):
         top, bottom = [next(weights)], [1, -pole.real]
         if pole.imag:
             residue = complex(top[0], next(weights))

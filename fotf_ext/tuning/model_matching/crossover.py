@@ -14,7 +14,7 @@ from fotf_ext._support.progress import progress_bar
 from fotf_ext._support.series import StepGrid
 from fotf_ext.design.performance import step_figures
 from fotf_ext.design.sampled_loop import SampledLoop
-from fotf_ext.design.structures import Params, Pid, Structure
+from fotf_ext.design.structures import DAMPED_MU, Params, Pid, Structure
 from fotf_ext.design.verdict import STABLE, UNSTABLE, judge_over
 from fotf_ext.plant.plant import Plant
 from fotf_ext.tuning.assessment import MOST_RELATIVE_ERROR, SHORTEST_SPAN
@@ -38,8 +38,6 @@ _SACRIFICE = 4.0
 # The share of a PI's crossover that a richer structure must reach.
 _AS_FAST = 0.95
 _AS_PI = {"lam": (1.0, 1.0), "kd": (0.0, 0.0), "mu": (1.0, 1.0)}
-# As the derivative's order nears 2, its filter rings.
-_DAMPED_ORDERS = (0.0, 1.6)
 # Degrees of phase margin that the loop may lose on a simpler model of a record.
 _MARGIN_LOST = 12.0
 _SIMPLER = "a simpler model that fits the record nearly as well would give a less robust loop"
@@ -94,7 +92,7 @@ def choose_crossover(
             structures.append(with_free_filter(problem).structure)
         bounds = dict(problem.bounds)
         if isinstance(problem.structure, Pid) and "mu" in problem.structure.names:
-            bounds.setdefault("mu", _DAMPED_ORDERS)
+            bounds.setdefault("mu", DAMPED_MU)
         return replace(problem, structure=structures[0], bounds=bounds)
 
     def as_pi(crossover: float) -> MatchingProblem:

@@ -11,7 +11,14 @@ from fotf_ext.design.design import Design
 from fotf_ext.design.performance import FILTERED_PID, trial_pids
 from fotf_ext.design.powers import Powers
 from fotf_ext.design.sampled_loop import Controller, close_loops
-from fotf_ext.design.structures import Pid, Structure, StructureFunction, as_batch, one_of
+from fotf_ext.design.structures import (
+    DAMPED_MU,
+    Pid,
+    Structure,
+    StructureFunction,
+    as_batch,
+    one_of,
+)
 from fotf_ext.design.verdict import STABLE, judge_all
 from fotf_ext.plant.plant import Plant
 from fotf_ext.systems import FOTF, Approximation, Oustaloup
@@ -30,8 +37,6 @@ from fotf_ext.tuning.space import Bounds
 _CAUTION_WHITE, _CAUTION_MISFIT = 0.5, 1.5
 # The search's distance from −1 is a little shorter than the verdict's, so it begins with a share.
 _PROOF = 0.9
-# Above this order, the derivative's filter is a resonance with a damping of less than 0.38.
-_HIGHEST_MU = 1.6
 # A usual noise gain, over the controller's gain near the crossover: the N of a PID's filter.
 _USUAL_NOISE_GAIN = 10.0
 
@@ -135,7 +140,7 @@ class OptimalTuner(Estimator[Problem]):
         elif structure.gains and "lam" in structure.names:
             settings["bounds"] = {"lam": (1.0, 2.0), **settings["bounds"]}
         if structure.gains and "mu" in structure.names:
-            settings["bounds"] = {"mu": (0.0, _HIGHEST_MU), **settings["bounds"]}
+            settings["bounds"] = {"mu": DAMPED_MU, **settings["bounds"]}
         if criterion != "ise" and (name := _integral_order(structure, settings["bounds"])):
             settings["bounds"][name] = (1.0, 1.0)
             settings["notes"] += (
